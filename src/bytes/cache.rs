@@ -1,0 +1,289 @@
+//! The one cache: decoded blocks, tables and parsed folders, bounded in bytes.
+//!
+//! An entry over a quarter of the capacity is *large*, and is evicted only by other large ones.
+//! So a stream of blocks never pushes out the table that maps them, and a block bigger than the
+//! whole cache is not decoded again for each read.
+
+use std::any::Any;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
+
+use hashbrown::HashMap;
+use lru::LruCache;
+use parking_lot::Mutex;
+
+use crate::error::Result;
+
+/// What the key, list node, table slot and allocator add to each entry.
+const ENTRY_OVERHEAD: usize = 192;
+
+/// One read can need a table and a block, so this many large entries stay whatever they weigh.
+const LARGE_ALWAYS_KEPT: usize = 2;
+
+/// Even a tiny cache keeps this much of large entries: a CD sector draws on seven of them.
+const LARGE_LEAST_ROOM: usize = 12 << 20;
+
+/// A value that can be cached.
+pub(crate) trait Weigh: Any + Send + Sync {
+    /// The bytes of memory that it holds.
+    fn weight(&self) -> usize;
+}
+
+impl<T: Copy + Send + Sync + 'static> Weigh for Vec<T> {
+    fn weight(&self) -> usize {
+        self.capacity() * size_of::<T>()
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct Key {
+    pub origin: u64,
+    pub what: &'static str,
+    pub at: u64,
+    pub variant: u64,
+}
+
+type Value = Arc<dyn Any + Send + Sync>;
+
+/// Where threads wait for a load under way. It ends as `None` if the load fails.
+type Flight = Arc<OnceLock<Option<Value>>>;
+
+pub(crate) struct Cache {
+    capacity: usize,
+    state: Mutex<State>,
+    pub counters: Counters,
+}
+
+/// Totals, in bytes, that show whether work was wasted.
+#[derive(Default)]
+pub(crate) struct Counters {
+    pub decoded: Counter,
+    /// The part of `decoded` that no reader had asked for yet.
+    pub decoded_ahead: Counter,
+}
+
+#[derive(Default)]
+pub(crate) struct Counter(AtomicU64);
+
+impl Counter {
+    pub fn add(&self, amount: u64) {
+        self.0.fetch_add(amount, Ordering::Relaxed);
+    }
+
+    pub fn get(&self) -> u64 {
+        self.0.load(Ordering::Relaxed)
+    }
+}
+
+struct State {
+    regular: Shelf,
+    large: Shelf,
+    flights: HashMap<Key, Flight>,
+}
+
+impl Cache {
+    pub fn new(capacity: usize) -> Arc<Self> {
+        let state = State { regular: Shelf::new(), large: Shelf::new(), flights: HashMap::new() };
+        Arc::new(Self { capacity, state: Mutex::new(state), counters: Counters::default() })
+    }
+
+    pub fn capacity(&self) -> usize {
+        self.capacity
+    }
+
+    /// Whether an entry of this weight would be a large one.
+    pub(super) fn is_large(&self, weight: usize) -> bool {
+        weight > self.capacity / 4
+    }
+
+    /// Whether `key` is cached, or being loaded.
+    pub(super) fn knows(&self, key: &Key) -> bool {
+        let state = self.state.lock();
+        state.regular.entries.contains(key)
+            || state.large.entries.contains(key)
+            || state.flights.contains_key(key)
+    }
+
+    /// The value for `key`, from `load` unless one that `suits` is cached or on its way.
+    /// Failures are not cached.
+    pub(super) fn get_or_load<T: Weigh>(
+        &self,
+        key: Key,
+        suits: impl Fn(&T) -> bool,
+        load: impl FnOnce() -> Result<T>,
+    ) -> Result<Arc<T>> {
+        let accept = |value: Value| value.downcast::<T>().ok().filter(|value| suits(value));
+        loop {
+            let mut state = self.state.lock();
+            if let Some(value) = state.get(&key).and_then(accept) {
+                return Ok(value);
+            }
+            let Some(flight) = state.flights.get(&key).cloned() else {
+                state.flights.insert(key, Flight::default());
+                break;
+            };
+            drop(state);
+            if let Some(value) = flight.wait().clone().and_then(accept) {
+                return Ok(value);
+            }
+        }
+        let mut landing = Landing { cache: self, key, loaded: None };
+        let value = Arc::new(load()?);
+        landing.loaded = Some((value.clone(), value.weight()));
+        Ok(value)
+    }
+
+    /// Returns what had to go, so that it can be freed outside the lock.
+    fn insert(&self, state: &mut State, key: Key, value: Value, weight: usize) -> Vec<Value> {
+        let mut evicted = Vec::new();
+        evicted.extend(state.regular.remove(&key));
+        evicted.extend(state.large.remove(&key));
+        let shelf = if self.is_large(weight) { &mut state.large } else { &mut state.regular };
+        shelf.put(key, value, weight + ENTRY_OVERHEAD);
+
+        let large_share = self.capacity / 4 * 3;
+        let large_room = large_share.max(LARGE_LEAST_ROOM);
+        state.large.trim(large_room, LARGE_ALWAYS_KEPT, &mut evicted);
+        let regular_room = self.capacity - state.large.weight.min(large_share);
+        state.regular.trim(regular_room, 1, &mut evicted);
+        evicted
+    }
+}
+
+/// Ends a flight however its load ends, by a panic too.
+struct Landing<'a> {
+    cache: &'a Cache,
+    key: Key,
+    loaded: Option<(Value, usize)>,
+}
+
+impl Drop for Landing<'_> {
+    fn drop(&mut self) {
+        let mut state = self.cache.state.lock();
+        let flight = state.flights.remove(&self.key);
+        let _evicted = self
+            .loaded
+            .clone()
+            .map(|(value, weight)| self.cache.insert(&mut state, self.key, value, weight));
+        drop(state);
+        if let Some(flight) = flight {
+            flight.get_or_init(|| self.loaded.take().map(|(value, _)| value));
+        }
+    }
+}
+
+impl State {
+    fn get(&mut self, key: &Key) -> Option<Value> {
+        let entry = self.regular.entries.get(key).or_else(|| self.large.entries.get(key));
+        entry.map(|(value, _)| value.clone())
+    }
+}
+
+/// Entries in order of use, and their total weight.
+struct Shelf {
+    entries: LruCache<Key, (Value, usize)>,
+    weight: usize,
+}
+
+impl Shelf {
+    fn new() -> Self {
+        Self { entries: LruCache::unbounded(), weight: 0 }
+    }
+
+    fn put(&mut self, key: Key, value: Value, weight: usize) {
+        self.entries.put(key, (value, weight));
+        self.weight += weight;
+    }
+
+    fn remove(&mut self, key: &Key) -> Option<Value> {
+        let (value, weight) = self.entries.pop(key)?;
+        self.weight -= weight;
+        Some(value)
+    }
+
+    fn trim(&mut self, room: usize, always_kept: usize, evicted: &mut Vec<Value>) {
+        while self.weight > room
+            && self.entries.len() > always_kept
+            && let Some((_, (value, weight))) = self.entries.pop_lru()
+        {
+            self.weight -= weight;
+            evicted.push(value);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Barrier;
+
+    use super::*;
+    use crate::error::{contain_panic, corrupt};
+
+    fn key(at: u64) -> Key {
+        Key { origin: 0, what: "test", at, variant: 0 }
+    }
+
+    /// Asks for `len` bytes under `at`, and says whether they had to be loaded.
+    fn loads(cache: &Cache, at: u64, len: usize) -> bool {
+        let mut loaded = false;
+        let load = || {
+            loaded = true;
+            Ok(vec![0u8; len])
+        };
+        cache.get_or_load(key(at), |data| data.len() >= len, load).unwrap();
+        loaded
+    }
+
+    #[test]
+    fn evicts_the_least_recently_used_to_stay_in_bounds() {
+        let cache = Cache::new(1 << 20);
+        for at in 0..100 {
+            assert!(loads(&cache, at, 100_000));
+            assert!(!loads(&cache, 0, 100_000));
+            assert!(cache.state.lock().regular.weight <= 1 << 20);
+        }
+        assert!(loads(&cache, 1, 100_000));
+    }
+
+    #[test]
+    fn entries_larger_than_the_cache_outlive_a_stream_of_small_ones() {
+        let cache = Cache::new(1 << 20);
+        assert!(loads(&cache, 0, 32 << 20) && loads(&cache, 1, 8 << 20));
+        (2..1000).for_each(|at| assert!(loads(&cache, at, 4096)));
+        assert!(!loads(&cache, 1, 8 << 20) && !loads(&cache, 0, 32 << 20));
+        assert!(loads(&cache, 1000, 8 << 20));
+        assert!(!loads(&cache, 0, 32 << 20) && loads(&cache, 1, 8 << 20));
+    }
+
+    #[test]
+    fn a_longer_request_replaces_a_prefix() {
+        let cache = Cache::new(1 << 20);
+        assert!(loads(&cache, 0, 10) && loads(&cache, 0, 20) && !loads(&cache, 0, 10));
+        assert_eq!(cache.state.lock().regular.weight, 20 + ENTRY_OVERHEAD);
+    }
+
+    #[test]
+    fn many_threads_load_each_key_once() {
+        let (cache, start, count) = (Cache::new(64 << 20), Barrier::new(8), Counter::default());
+        std::thread::scope(|scope| {
+            for _ in 0..8 {
+                scope.spawn(|| {
+                    start.wait();
+                    (0..200).for_each(|at| count.add(loads(&cache, at, 100_000).into()));
+                });
+            }
+        });
+        assert_eq!(count.get(), 200);
+    }
+
+    #[test]
+    fn neither_a_failure_nor_a_panic_is_cached() {
+        let cache = Cache::new(1 << 20);
+        assert!(cache.get_or_load::<Vec<u8>>(key(0), |_| true, || Err(corrupt!("bad"))).is_err());
+        assert!(
+            contain_panic(|| cache.get_or_load::<Vec<u8>>(key(0), |_| true, || panic!("worse")))
+                .is_err()
+        );
+        assert!(loads(&cache, 0, 1));
+    }
+}

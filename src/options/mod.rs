@@ -1,0 +1,134 @@
+//! The `-o` options, which every command shares.
+
+mod parse;
+mod values;
+
+use std::num::NonZero;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use encoding_rs::Encoding;
+use rustix::mount::MountFlags;
+
+pub(crate) use parse::help;
+
+/// How to open an image. Parse one from the text that `-o` takes, such as `"tree=joliet,nocase"`.
+#[derive(Clone, Debug)]
+pub struct Options {
+    pub(crate) view: ViewKind,
+    pub(crate) tree: Option<TreeKind>,
+    pub(crate) no_rock_ridge: bool,
+    pub(crate) no_joliet: bool,
+    pub(crate) map_names: bool,
+    pub(crate) decompress: bool,
+    pub(crate) session_sector: u32,
+    pub(crate) charset: Charset,
+    pub(crate) uid: Option<u32>,
+    pub(crate) gid: Option<u32>,
+    pub(crate) file_mode: Option<u16>,
+    pub(crate) folder_mode: Option<u16>,
+    pub(crate) devices: Vec<PathBuf>,
+    pub(crate) offset: u64,
+    pub(crate) ignore_case: bool,
+    pub(crate) cache_size: usize,
+    threads: Option<NonZero<usize>>,
+    pub(crate) sandbox: bool,
+    pub(crate) idle_timeout: Option<Duration>,
+    pub(crate) allow_other: bool,
+    pub(crate) default_permissions: bool,
+    pub(crate) auto_unmount: bool,
+    pub(crate) remount: bool,
+    pub(crate) mount_flags: MountFlags,
+    /// SELinux labels, passed to the kernel as they are.
+    pub(crate) labels: Vec<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum ViewKind {
+    Default,
+    Raw,
+    Contents,
+    Parts,
+}
+
+/// The trees that an optical disc can have.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum TreeKind {
+    RockRidge,
+    Udf,
+    Joliet,
+    Iso1999,
+    Iso9660,
+    HfsPlus,
+}
+
+impl TreeKind {
+    /// In order of preference.
+    pub const ALL: [Self; 6] =
+        [Self::RockRidge, Self::Udf, Self::Joliet, Self::Iso1999, Self::Iso9660, Self::HfsPlus];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::RockRidge => "rockridge",
+            Self::Udf => "udf",
+            Self::Joliet => "joliet",
+            Self::Iso1999 => "iso1999",
+            Self::Iso9660 => "iso9660",
+            Self::HfsPlus => "hfsplus",
+        }
+    }
+}
+
+/// The encoding in which Joliet names are shown.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Charset {
+    Utf8,
+    /// The characters below this stand for themselves: ASCII and ISO 8859-1.
+    Below(u32),
+    Other(&'static Encoding),
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            view: ViewKind::Default,
+            tree: None,
+            no_rock_ridge: false,
+            no_joliet: false,
+            map_names: true,
+            decompress: true,
+            session_sector: 0,
+            charset: Charset::Utf8,
+            uid: None,
+            gid: None,
+            file_mode: None,
+            folder_mode: None,
+            devices: Vec::new(),
+            offset: 0,
+            ignore_case: false,
+            cache_size: 64 << 20,
+            threads: None,
+            sandbox: true,
+            idle_timeout: None,
+            allow_other: false,
+            default_permissions: false,
+            auto_unmount: false,
+            remount: false,
+            mount_flags: MountFlags::RDONLY | MountFlags::NOSUID | MountFlags::NODEV,
+            labels: Vec::new(),
+        }
+    }
+}
+
+impl Options {
+    /// How many threads decode at once: by default one for each core, up to eight.
+    pub(crate) fn threads(&self) -> usize {
+        let cores = || std::thread::available_parallelism().map_or(1, |cores| cores.get().min(8));
+        self.threads.map_or_else(cores, NonZero::get)
+    }
+
+    /// Counts the cores now, while the files that tell of them can still be read.
+    pub(crate) fn settle_threads(&mut self) {
+        self.threads = NonZero::new(self.threads());
+    }
+}

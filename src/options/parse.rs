@@ -1,0 +1,232 @@
+//! The one table of options, which both parses them and writes their help.
+
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::str::FromStr;
+
+use rustix::mount::MountFlags;
+
+use super::{Options, TreeKind, ViewKind, values};
+use crate::error::{Error, Result, invalid_input};
+
+struct Definition {
+    name: &'static str,
+    takes: Takes,
+    help: &'static str,
+}
+
+enum Takes {
+    Nothing(fn(&mut Options)),
+    /// What the value looks like, and how to apply it. `None` refuses it.
+    Value(&'static str, fn(&mut Options, &OsStr) -> Option<()>),
+}
+
+const fn flag(name: &'static str, help: &'static str, set: fn(&mut Options)) -> Definition {
+    Definition { name, takes: Takes::Nothing(set), help }
+}
+
+const fn value(
+    name: &'static str,
+    form: &'static str,
+    help: &'static str,
+    set: fn(&mut Options, &OsStr) -> Option<()>,
+) -> Definition {
+    Definition { name, takes: Takes::Value(form, set), help }
+}
+
+#[rustfmt::skip]
+const DEFINITIONS: &[Definition] = &[
+    value("view", "raw|contents|parts", "the raw files, the tree inside, or boot images and partitions",
+        |o, v| values::one_of(v, [("raw", ViewKind::Raw), ("contents", ViewKind::Contents), ("parts", ViewKind::Parts)]).map(|v| o.view = v)),
+    value("tree", "rockridge|udf|joliet|iso1999|iso9660|hfsplus", "which tree of a disc; by default the first that it has",
+        |o, v| values::one_of(v, TreeKind::ALL.map(|tree| (tree.name(), tree))).map(|v| o.tree = Some(v))),
+    flag("norock", "pass over the Rock Ridge tree", |o| o.no_rock_ridge = true),
+    flag("nojoliet", "pass over the Joliet tree", |o| o.no_joliet = true),
+    value("map", "normal|off", "whether plain ISO 9660 names are shown in lower case, without ;1",
+        |o, v| values::one_of(v, [("normal", true), ("n", true), ("off", false), ("o", false)]).map(|v| o.map_names = v)),
+    flag("nocompress", "show zisofs files as they are stored", |o| o.decompress = false),
+    value("sbsector", "N", "the sector at which the wanted session of a disc starts",
+        |o, v| values::number(v).map(|v| o.session_sector = v)),
+    value("iocharset", "NAME", "the encoding of Joliet names (utf8)", |o, v| values::charset(v).map(|v| o.charset = v)),
+    value("uid", "N", "the owner of every file", |o, v| values::id(v).map(|v| o.uid = Some(v))),
+    value("gid", "N", "the group of every file", |o, v| values::id(v).map(|v| o.gid = Some(v))),
+    value("mode", "MODE", "the mode of ISO 9660 files that have none (0555)", |o, v| values::mode(v).map(|v| o.file_mode = Some(v))),
+    value("dmode", "MODE", "the same for folders", |o, v| values::mode(v).map(|v| o.folder_mode = Some(v))),
+    value("device", "PATH", "an extra EROFS device; repeat it in table order", |o, v| (!v.is_empty()).then(|| o.devices.push(v.into()))),
+    value("offset", "BYTES", "where the image starts in the file", |o, v| values::size(v).map(|v| o.offset = v)),
+    value("image_offset", "BYTES", "the same, for mount(8), which keeps offset= for itself", |o, v| values::size(v).map(|v| o.offset = v)),
+    flag("nocase", "look a name up again without regard to case if nothing matches exactly", |o| o.ignore_case = true),
+    value("cache_size", "SIZE", "the bound of the cache of decoded blocks (64M)",
+        |o, v| values::size(v)?.try_into().ok().map(|v| o.cache_size = v)),
+    value("threads", "1..256", "how many threads decode at once (one for each core, up to 8)",
+        |o, v| values::threads(v).map(|v| o.threads = Some(v))),
+    flag("nosandbox", "do not confine the process that parses the image", |o| o.sandbox = false),
+    value("idle_timeout", "SECONDS", "unmount once nothing has used the mount for so long (0: never)",
+        |o, v| values::timeout(v).map(|v| o.idle_timeout = v)),
+    flag("allow_other", "let other users in, as far as the files' modes allow", |o| o.allow_other = true),
+    flag("default_permissions", "hold the mount's owner to the files' modes too", |o| o.default_permissions = true),
+    flag("auto_unmount", "unmount even if every zimg process is killed", |o| o.auto_unmount = true),
+    flag("remount", "change the generic flags of an existing mount", |o| o.remount = true),
+];
+
+/// The generic options that set a mount flag, and those that clear it.
+const MOUNT_FLAGS: &[(&str, &str, MountFlags)] = &[
+    ("nosuid", "suid", MountFlags::NOSUID),
+    ("nodev", "dev", MountFlags::NODEV),
+    ("noexec", "exec", MountFlags::NOEXEC),
+    ("noatime", "atime", MountFlags::NOATIME),
+    ("nodiratime", "diratime", MountFlags::NODIRATIME),
+    ("nosymfollow", "symfollow", MountFlags::NOSYMFOLLOW),
+];
+
+/// Generic options that are mount(8)'s own business, or mean nothing on a read-only mount.
+const IGNORED: &str = "ro rw defaults auto noauto nofail _netdev user nouser users nousers owner noowner group nogroup \
+    sync async dirsync relatime norelatime strictatime nostrictatime lazytime nolazytime iversion noiversion mand nomand \
+    silent loud comment user_id group_id helper uhelper seclabel";
+
+const LABELS: [&str; 4] = ["context", "fscontext", "defcontext", "rootcontext"];
+
+impl Options {
+    /// Applies a comma-separated list. If `sloppy`, unknown options are passed over.
+    pub(crate) fn apply(&mut self, list: &OsStr, sloppy: bool) -> Result<()> {
+        for option in split(list.as_bytes()) {
+            let mut halves = option.splitn(2, |byte| *byte == b'=');
+            let name = String::from_utf8_lossy(halves.next().unwrap_or_default());
+            let value = halves.next().map(OsStr::from_bytes);
+            if let Some(definition) = DEFINITIONS.iter().find(|definition| definition.name == name)
+            {
+                definition.apply(self, value)?;
+            } else if !self.apply_generic(&name, value) && !sloppy {
+                return Err(invalid_input!(
+                    "unknown option '{name}'; zimg --help lists the options"
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    fn apply_generic(&mut self, name: &str, value: Option<&OsStr>) -> bool {
+        if let Some((set, _, flag)) =
+            MOUNT_FLAGS.iter().find(|(set, clear, _)| name == *set || name == *clear)
+        {
+            self.mount_flags.set(*flag, name == *set);
+            return true;
+        }
+        if let Some(label) = value.filter(|_| LABELS.contains(&name)) {
+            self.labels.push(format!("{name}=\"{}\"", label.display()));
+            return true;
+        }
+        name.starts_with("x-")
+            || name.starts_with("X-")
+            || IGNORED.split_whitespace().any(|ignored| ignored == name)
+    }
+}
+
+impl FromStr for Options {
+    type Err = Error;
+
+    fn from_str(list: &str) -> Result<Self> {
+        let mut options = Self::default();
+        options.apply(list.as_ref(), false)?;
+        Ok(options)
+    }
+}
+
+impl Definition {
+    fn apply(&self, options: &mut Options, value: Option<&OsStr>) -> Result<()> {
+        let name = self.name;
+        match (&self.takes, value) {
+            (Takes::Nothing(set), None) => set(options),
+            (Takes::Nothing(_), Some(_)) => {
+                return Err(invalid_input!("option '{name}' takes no value"));
+            }
+            (Takes::Value(form, _), None) => {
+                return Err(invalid_input!("option '{name}' needs a value: {name}={form}"));
+            }
+            (Takes::Value(form, set), Some(value)) => set(options, value).ok_or_else(|| {
+                invalid_input!(
+                    "invalid option '{name}={}': expected {name}={form}",
+                    value.display()
+                )
+            })?,
+        }
+        Ok(())
+    }
+}
+
+/// Splits at commas, but not at `\,` or inside double quotes.
+fn split(list: &[u8]) -> Vec<Vec<u8>> {
+    let (mut options, mut option, mut quoted) = (Vec::new(), Vec::new(), false);
+    let mut bytes = list.iter().copied().peekable();
+    while let Some(byte) = bytes.next() {
+        match byte {
+            b'"' => quoted = !quoted,
+            b'\\' => option.push(bytes.next_if(|next| b",\\\"".contains(next)).unwrap_or(byte)),
+            b',' if !quoted => options.push(std::mem::take(&mut option)),
+            _ => option.push(byte),
+        }
+    }
+    options.push(option);
+    options.retain(|option| !option.is_empty());
+    options
+}
+
+/// Each option as it is typed, and what it does.
+pub(crate) fn help() -> impl Iterator<Item = (String, &'static str)> {
+    let own = DEFINITIONS.iter().map(|definition| match definition.takes {
+        Takes::Nothing(_) => (definition.name.to_owned(), definition.help),
+        Takes::Value(form, _) => (format!("{}={form}", definition.name), definition.help),
+    });
+    own.chain([(
+        "ro, noexec, nofail, x-*, ...".into(),
+        "the generic options of mount(8); the mount is read-only even with rw",
+    )])
+}
+
+#[cfg(test)]
+mod tests {
+    use std::path::Path;
+
+    use super::*;
+
+    #[test]
+    fn parses_values_and_lets_the_last_one_win() {
+        let options: Options =
+            "rw,x-a=b,cache_size=2M,cache_size=1G,mode=0640,dmode=493,noexec,suid,,user=me"
+                .parse()
+                .unwrap();
+        assert_eq!(
+            (options.cache_size, options.file_mode, options.folder_mode),
+            (1 << 30, Some(0o640), Some(0o755))
+        );
+        assert_eq!(
+            options.mount_flags,
+            MountFlags::RDONLY | MountFlags::NODEV | MountFlags::NOEXEC
+        );
+    }
+
+    #[test]
+    fn a_path_may_hold_commas() {
+        let options: Options = r#"device=a\,b,device="c,d",device=e\f"#.parse().unwrap();
+        assert_eq!(options.devices, ["a,b", "c,d", r"e\f"].map(Path::new));
+    }
+
+    #[test]
+    fn refuses_by_name() {
+        for bad in [
+            "bogus",
+            "view=all",
+            "threads=0",
+            "uid=-1",
+            "cache_size=1X",
+            "cache_size=99999999T",
+            "nocase=1",
+            "tree",
+            "mode=08",
+        ] {
+            let message = bad.parse::<Options>().unwrap_err().to_string();
+            assert!(message.contains(bad.split('=').next().unwrap()), "{message}");
+        }
+        assert!(Options::default().apply("bogus".as_ref(), true).is_ok());
+    }
+}

@@ -1,0 +1,4 @@
+//! System calls and C functions that have no safe wrapper. All of zimg's `unsafe` is here.
+#![allow(unsafe_code)]
+
+pub(crate) mod lz4;
