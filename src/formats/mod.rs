@@ -2,6 +2,8 @@
 //!
 //! A format is a module with a `probe` function, and a line in [`PROBES`].
 
+mod android_sparse;
+mod erofs;
 mod foreign;
 
 use std::sync::Arc;
@@ -20,8 +22,9 @@ type Probe = fn(&Input) -> Result<Option<Box<dyn Layer>>>;
 /// Formats with a magic at byte 0 come first: the others leave their first bytes to anyone.
 const PROBES: &[Probe] = &[
     // containers
-
+    android_sparse::probe,
     // filesystems
+    erofs::probe,
 ];
 
 /// Bytes that may be in some format.
