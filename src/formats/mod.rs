@@ -2,6 +2,7 @@
 //!
 //! A format is a module with a `probe` function, and a line in [`PROBES`].
 
+mod aaru;
 mod android_sparse;
 mod erofs;
 mod foreign;
@@ -22,6 +23,7 @@ type Probe = fn(&Input) -> Result<Option<Box<dyn Layer>>>;
 /// Formats with a magic at byte 0 come first: the others leave their first bytes to anyone.
 const PROBES: &[Probe] = &[
     // containers
+    aaru::probe,
     android_sparse::probe,
     // filesystems
     erofs::probe,
