@@ -1,6 +1,7 @@
 //! Formats that people will try and zimg does not read, so that a refusal can name them.
 
 use super::Input;
+use super::split::advise_first_part;
 use crate::error::{Error, ErrorKind};
 
 /// Offset, magic, what it is, and what to do instead.
@@ -37,5 +38,5 @@ pub(crate) fn unrecognised(input: &Input) -> Error {
         None if bytes.len() == 0 => "the image is empty".into(),
         None => "unrecognised format: not an image that zimg reads".into(),
     };
-    Error::new(ErrorKind::Unrecognised, message)
+    advise_first_part(Error::new(ErrorKind::Unrecognised, message), &input.companions.image_name)
 }

@@ -6,6 +6,9 @@ mod aaru;
 mod android_sparse;
 mod erofs;
 mod foreign;
+mod nintendo;
+mod split;
+mod wdf;
 
 use std::sync::Arc;
 
@@ -25,6 +28,12 @@ const PROBES: &[Probe] = &[
     // containers
     aaru::probe,
     android_sparse::probe,
+    wdf::probe,
+    nintendo::ciso::probe,
+    nintendo::gcz::probe,
+    nintendo::wbfs::probe,
+    nintendo::wia::probe,
+    nintendo::disc::probe,
     // filesystems
     erofs::probe,
 ];
