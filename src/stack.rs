@@ -1,14 +1,15 @@
 //! The layers of an image, from the file to the filesystem inside.
 
-use std::os::unix::fs::MetadataExt;
+use std::ffi::OsString;
 use std::sync::Arc;
 
 use crate::bytes::{Bytes, Cache};
-use crate::error::{Error, Result, contain_panic, corrupt, invalid_input};
+use crate::error::{Error, ErrorKind, Result, contain_panic, corrupt, invalid_input};
 use crate::files::{Companions, ImageFiles};
-use crate::formats::{self, Holds, Input, Layer, RawFile};
+use crate::formats::parts::Part;
+use crate::formats::{self, Holds, Input, Layer, RawFile, RawName};
 use crate::limit::Limit;
-use crate::options::Options;
+use crate::options::{Options, ViewKind};
 use crate::tree::{FileKind, Timestamp, Tree};
 
 const NESTING: Limit = Limit::new("containers inside one another", 8);
@@ -49,9 +50,9 @@ impl Stack {
         };
         let image = whole
             .slice(options.offset, whole.len().checked_sub(options.offset).ok_or_else(past_end)?);
-        let metadata = files.image.metadata()?;
+        let (seconds, nanos) = files.image.modified()?;
         let mut stack = Self {
-            modified: Timestamp::new(metadata.mtime(), metadata.mtime_nsec() as u32),
+            modified: Timestamp::new(seconds, nanos),
             companions: files.companions(&cache),
             layers: Vec::new(),
             raw_files: Vec::new(),
@@ -68,6 +69,28 @@ impl Stack {
         Ok(stack)
     }
 
+    /// Why no view at all can be shown, if that is so.
+    pub fn refusal(&self, options: &Options) -> Option<&Error> {
+        let shows_parts = || options.view == ViewKind::Parts && !self.parts(options).is_empty();
+        match &self.inside {
+            Inside::Unknown(error) if self.layers.is_empty() && !shows_parts() => Some(error),
+            // The user has asked for something that is not there: do not show something else.
+            Inside::Refused(error) if error.kind() == ErrorKind::InvalidInput => Some(error),
+            _ => None,
+        }
+    }
+
+    pub fn parts(&self, options: &Options) -> Vec<Part> {
+        formats::parts::find(&self.medium, options.session_sector)
+    }
+
+    pub fn raw_name(&self, file: &RawFile) -> OsString {
+        match file.name {
+            RawName::Extension(extension) => self.companions.raw_name(extension),
+            RawName::Own => self.companions.image_name.clone(),
+        }
+    }
+
     fn descend(&mut self, options: &Options) -> Result<()> {
         loop {
             NESTING.check(self.layers.len())?;
@@ -81,11 +104,17 @@ impl Stack {
                 self.inside = Inside::Unknown(formats::unrecognised(&input));
                 return Ok(());
             };
-            let holds = layer.holds();
+            let (holds, has_trees) = (layer.holds(), layer.has_trees());
             self.layers.push(layer);
             self.companions.forget_siblings();
             match holds? {
                 Holds::Tree(tree) => {
+                    if let Some(kind) = options.tree.filter(|_| !has_trees) {
+                        let name = kind.name();
+                        return Err(invalid_input!(
+                            "the image has no {name} tree, but only its own"
+                        ));
+                    }
                     if tree.attributes(tree.root())?.kind != FileKind::Directory {
                         return Err(corrupt!("corrupt root: it is not a folder"));
                     }

@@ -49,8 +49,10 @@ impl HostFile {
         self.len
     }
 
-    pub fn metadata(&self) -> Result<std::fs::Metadata> {
-        Ok(self.file.metadata()?)
+    /// The modification time, in seconds and nanoseconds.
+    pub fn modified(&self) -> Result<(i64, u32)> {
+        let Stamp(_, seconds, nanos) = Stamp::of(&self.file)?;
+        Ok((seconds as i64, nanos as u32))
     }
 
     pub(super) fn read_at(&self, offset: u64, buf: &mut [u8]) -> Result<()> {

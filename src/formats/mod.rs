@@ -5,10 +5,18 @@
 mod aaru;
 mod android_sparse;
 mod erofs;
-mod foreign;
 mod nintendo;
 mod split;
 mod wdf;
+pub(crate) mod cue;
+mod foreign;
+mod hfsplus;
+mod iso9660;
+mod optical;
+pub(crate) mod parts;
+mod raw_cd;
+mod udf;
+mod zisofs;
 
 use std::sync::Arc;
 
@@ -33,9 +41,14 @@ const PROBES: &[Probe] = &[
     nintendo::gcz::probe,
     nintendo::wbfs::probe,
     nintendo::wia::probe,
-    nintendo::disc::probe,
+    zisofs::probe,
     // filesystems
+    nintendo::disc::probe,
     erofs::probe,
+    optical::probe,
+    // what wraps an optical disc, and has no magic of its own
+    raw_cd::probe,
+    cue::probe,
 ];
 
 /// Bytes that may be in some format.
@@ -61,6 +74,11 @@ pub(crate) trait Layer: Send + Sync {
 
     /// Tests the checksums that reading every file would not test, for `zimg verify`.
     fn verify(&self, _audit: &mut Audit) {}
+
+    /// Whether `tree=` means something to this layer.
+    fn has_trees(&self) -> bool {
+        false
+    }
 }
 
 pub(crate) enum Holds {

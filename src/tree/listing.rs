@@ -12,6 +12,9 @@ use crate::limit::Limit;
 const LISTING_BYTES: Limit =
     Limit::new("bytes of names and entries in one parsed folder", 256 << 20);
 
+/// A root folder of up to so many stored bytes is parsed at once, to find damage before mounting.
+pub(crate) const SMALL_FOLDER: u64 = 64 << 10;
+
 /// The entries of a folder in their stored order, each under a valid name of its own.
 #[derive(Default)]
 pub(crate) struct Listing {

@@ -8,7 +8,7 @@ use std::ops::ControlFlow;
 
 pub use attributes::FileKind;
 pub(crate) use attributes::{Attributes, Timestamp};
-pub(crate) use listing::{Listing, ListingBuilder};
+pub(crate) use listing::{Listing, ListingBuilder, SMALL_FOLDER};
 pub(crate) use walk::{Visit, Walk, resolve, second_place};
 
 use crate::bytes::Bytes;

@@ -136,6 +136,21 @@ impl View {
         }
     }
 
+    fn lookup_exact(&self, folder: NodeId, name: &[u8]) -> Result<Option<NodeId>> {
+        match self.owner(folder)? {
+            Owner::Folder(listing) => Ok(listing.lookup(name)),
+            Owner::Grafted(tree, folder) => {
+                Ok(tree.lookup(folder, name)?.map(|node| self.number(node)))
+            }
+            Owner::File(..) => Err(invalid_input!("not a folder")),
+        }
+    }
+
+    /// Whether `name`, which `folder` answers to, is not just another spelling under `nocase`.
+    pub fn is_spelled_as_stored(&self, folder: NodeId, name: &[u8]) -> Result<bool> {
+        Ok(self.folded_names.is_none() || self.lookup_exact(folder, name)?.is_some())
+    }
+
     /// The number here of a node of the grafted tree.
     fn number(&self, grafted: NodeId) -> NodeId {
         match &self.graft {
@@ -169,13 +184,7 @@ impl Tree for View {
     }
 
     fn lookup(&self, folder: NodeId, name: &[u8]) -> Result<Option<NodeId>> {
-        let exact = match self.owner(folder)? {
-            Owner::Folder(listing) => listing.lookup(name),
-            Owner::Grafted(tree, folder) => {
-                tree.lookup(folder, name)?.map(|node| self.number(node))
-            }
-            Owner::File(..) => return Err(invalid_input!("not a folder")),
-        };
+        let exact = self.lookup_exact(folder, name)?;
         match &self.folded_names {
             Some(folded) if exact.is_none() => folded.lookup(self, folder, name),
             _ => Ok(exact),

@@ -8,22 +8,20 @@ use std::os::unix::ffi::OsStrExt;
 use compose::Composer;
 pub(crate) use compose::{ROOT, View};
 
-use crate::error::{Error, ErrorKind, Result, invalid_input};
+use crate::error::{Error, ErrorKind, Result};
 use crate::formats::{RawFile, RawName};
 use crate::options::{Options, ViewKind};
 use crate::stack::{Inside, Stack};
 
 /// Lays out the view that `options` ask for.
 pub(crate) fn open(stack: &Stack, options: &Options) -> Result<View> {
+    if let Some(error) = stack.refusal(options) {
+        return Err(error.clone());
+    }
     let mut view = Composer::new(stack.modified, stack.image.cache());
     let is_container = !stack.raw_files.is_empty();
     match (options.view, &stack.inside) {
-        (_, Inside::Unknown(error)) if stack.layers.is_empty() => return Err(error.clone()),
-        // The user has asked for something that is not there: do not show something else.
-        (_, Inside::Refused(error)) if error.kind() == ErrorKind::InvalidInput => {
-            return Err(error.clone());
-        }
-        (ViewKind::Parts, _) => return Err(invalid_input!("view=parts is not available")),
+        (ViewKind::Parts, _) => add_parts(&mut view, stack, options)?,
         (ViewKind::Raw, _) => add_raw_files(&mut view, stack)?,
         (ViewKind::Default, inside) if is_container => {
             add_raw_files(&mut view, stack)?;
@@ -49,11 +47,18 @@ fn add_raw_files(view: &mut Composer, stack: &Stack) -> Result<()> {
     let itself =
         [RawFile { name: RawName::Own, bytes: stack.image.clone(), stored: stack.image.len() }];
     for file in if stack.raw_files.is_empty() { &itself[..] } else { &stack.raw_files } {
-        let name = match file.name {
-            RawName::Extension(extension) => stack.companions.raw_name(extension),
-            RawName::Own => stack.companions.image_name.clone(),
-        };
-        view.add_file(ROOT, name.as_bytes(), file.bytes.clone(), file.stored)?;
+        view.add_file(ROOT, stack.raw_name(file).as_bytes(), file.bytes.clone(), file.stored)?;
+    }
+    Ok(())
+}
+
+fn add_parts(view: &mut Composer, stack: &Stack, options: &Options) -> Result<()> {
+    for table in stack.parts(options).chunk_by(|one, other| one.table == other.table) {
+        let folder = view.add_folder(ROOT, table[0].table.as_bytes())?;
+        for part in table {
+            let bytes = stack.medium.slice(part.start, part.len);
+            view.add_file(folder, part.file_name().as_bytes(), bytes, part.len)?;
+        }
     }
     Ok(())
 }
