@@ -1,17 +1,46 @@
-//! Reads compressed disc and filesystem images.
+//! Reads compressed disc and filesystem images: ISO 9660 with zisofs, UDF, HFS+, EROFS, GameCube
+//! and Wii discs, and AaruFormat.
+//!
+//! This is the library behind the `zimg` command. It opens an image, walks it and reads its files,
+//! without FUSE. Unlike the command, it does not confine the process that calls it.
+//!
+//! ```
+//! use zimg::{FileKind, Image, Options};
+//!
+//! let image = Image::open("docs/sample.iso", &Options::default())?;
+//! for entry in image.walk("/")? {
+//!     let entry = entry?;
+//!     if entry.kind() == FileKind::File {
+//!         let mut file = image.open_file(entry.path())?;
+//!         let len = std::io::copy(&mut file, &mut std::io::sink())?;
+//!         assert_eq!(len, entry.size());
+//!     }
+//! }
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
 mod audit;
 mod bytes;
+mod cli;
+mod daemon;
 mod error;
 mod files;
 mod formats;
+mod fuse;
+mod image;
 mod limit;
+mod log;
 mod options;
+mod sandbox;
 mod stack;
 mod sys;
+mod text;
 mod tree;
 mod view;
 
+#[doc(hidden)] // For the binary alone.
+pub use cli::run_command_line;
 pub use error::{Error, ErrorKind, Result};
+pub use image::{Entry, File, Image};
 pub use options::Options;
 pub use tree::FileKind;

@@ -127,6 +127,13 @@ impl Options {
         self.threads.map_or_else(cores, NonZero::get)
     }
 
+    /// What the kernel is told about who may use the mount.
+    pub(crate) fn access_options(&self) -> Vec<String> {
+        let others = self.allow_other.then_some("allow_other");
+        let modes = (self.allow_other || self.default_permissions).then_some("default_permissions");
+        others.into_iter().chain(modes).map(String::from).chain(self.labels.clone()).collect()
+    }
+
     /// Counts the cores now, while the files that tell of them can still be read.
     pub(crate) fn settle_threads(&mut self) {
         self.threads = NonZero::new(self.threads());

@@ -2,3 +2,5 @@
 #![allow(unsafe_code)]
 
 pub(crate) mod lz4;
+pub(crate) mod memory;
+pub(crate) mod process;

@@ -1,0 +1,103 @@
+//! The socket between the supervisor and the server.
+
+use std::io::{self, IoSlice, IoSliceMut};
+use std::mem::MaybeUninit;
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+
+use rustix::io::retry_on_intr;
+use rustix::net::{
+    self, AddressFamily, RecvAncillaryBuffer, RecvAncillaryMessage, RecvFlags, SendAncillaryBuffer,
+    SendAncillaryMessage, SendFlags, SocketFlags, SocketType,
+};
+use tracing::Level;
+
+const LEVELS: [Level; 5] = [Level::ERROR, Level::WARN, Level::INFO, Level::DEBUG, Level::TRACE];
+
+/// A longer message is cut.
+const MESSAGE_BYTES: usize = 8192;
+
+/// What the server tells the supervisor, who must not trust it.
+pub(super) enum Message {
+    /// The image is sound: mount now, and send the device.
+    Opened,
+    /// The kernel has been answered.
+    Serving,
+    /// `idle_timeout=` has run out.
+    Idle,
+    /// Why the server is about to leave.
+    Failed(String),
+    Log(Level, String),
+}
+
+pub(super) struct Channel(OwnedFd);
+
+impl Channel {
+    pub fn pair() -> io::Result<(Self, Self)> {
+        let (one, other) = net::socketpair(
+            AddressFamily::UNIX,
+            SocketType::SEQPACKET,
+            SocketFlags::CLOEXEC,
+            None,
+        )?;
+        Ok((Self(one), Self(other)))
+    }
+
+    /// A server whose supervisor has been killed goes on without it.
+    pub fn send(&self, message: Message) {
+        let (tag, text) = match message {
+            Message::Opened => (b'O', String::new()),
+            Message::Serving => (b'S', String::new()),
+            Message::Idle => (b'I', String::new()),
+            Message::Failed(reason) => (b'F', reason),
+            Message::Log(level, line) => {
+                (LEVELS.iter().take_while(|known| **known != level).count() as u8, line)
+            }
+        };
+        let mut packet = [&[tag], text.as_bytes()].concat();
+        packet.truncate(MESSAGE_BYTES);
+        let _ = retry_on_intr(|| rustix::io::write(&self.0, &packet));
+    }
+
+    /// `None` once the server has gone, or has stopped making sense.
+    pub fn receive(&self) -> Option<Message> {
+        let mut packet = [0; MESSAGE_BYTES];
+        let len = retry_on_intr(|| rustix::io::read(&self.0, &mut packet)).ok()?;
+        let (tag, text) = packet[..len].split_first()?;
+        let text = String::from_utf8_lossy(text).into_owned();
+        Some(match tag {
+            b'O' => Message::Opened,
+            b'S' => Message::Serving,
+            b'I' => Message::Idle,
+            b'F' => Message::Failed(text),
+            level => Message::Log(*LEVELS.get(usize::from(*level))?, text),
+        })
+    }
+
+    pub fn send_descriptor(&self, descriptor: BorrowedFd) -> io::Result<()> {
+        let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(1))];
+        let descriptors = [descriptor];
+        let mut control = SendAncillaryBuffer::new(&mut space);
+        control.push(SendAncillaryMessage::ScmRights(&descriptors));
+        net::sendmsg(&self.0, &[IoSlice::new(&[0])], &mut control, SendFlags::NOSIGNAL)?;
+        Ok(())
+    }
+}
+
+impl AsFd for Channel {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.0.as_fd()
+    }
+}
+
+/// The descriptor that comes with the next message on `socket`, if one does.
+pub(super) fn receive_descriptor(socket: impl AsFd) -> Option<OwnedFd> {
+    let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(1))];
+    let mut control = RecvAncillaryBuffer::new(&mut space);
+    let flags = RecvFlags::CMSG_CLOEXEC;
+    retry_on_intr(|| net::recvmsg(&socket, &mut [IoSliceMut::new(&mut [0])], &mut control, flags))
+        .ok()?;
+    control.drain().find_map(|message| match message {
+        RecvAncillaryMessage::ScmRights(mut descriptors) => descriptors.next(),
+        _ => None,
+    })
+}

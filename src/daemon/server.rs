@@ -1,0 +1,40 @@
+//! The process that parses the image.
+
+use std::sync::Arc;
+
+use super::channel::{Channel, Message, receive_descriptor};
+use crate::error::{Context, Result, contain_panic};
+use crate::files::ImageFiles;
+use crate::fuse::Connection;
+use crate::image::Image;
+use crate::options::Options;
+use crate::sandbox::{self, Role};
+use crate::sys::process;
+
+pub(super) fn run(files: ImageFiles, options: &Options, supervisor: Channel) -> ! {
+    let supervisor = Arc::new(supervisor);
+    let log = supervisor.clone();
+    crate::log::redirect(move |level, line| log.send(Message::Log(level, line.into())));
+    super::silence_standard_streams();
+    let _ = rustix::process::setsid();
+    if options.sandbox {
+        sandbox::confine(Role::Server);
+    }
+    if let Err(error) = contain_panic(|| serve(files, options, &supervisor)) {
+        supervisor.send(Message::Failed(error.to_string()));
+        process::exit_at_once(1);
+    }
+    process::exit_at_once(0)
+}
+
+fn serve(files: ImageFiles, options: &Options, supervisor: &Arc<Channel>) -> Result<()> {
+    let image = Image::parse(&files, options).context(files.path.display())?;
+    supervisor.send(Message::Opened);
+    // If mounting fails, the supervisor says why.
+    let Some(device) = receive_descriptor(supervisor) else { return Ok(()) };
+    let to_tell = supervisor.clone();
+    let on_idle = move || to_tell.send(Message::Idle);
+    let connection = Connection::accept(device, image, files.all(), options, on_idle)?;
+    supervisor.send(Message::Serving);
+    connection.serve()
+}
