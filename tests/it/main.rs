@@ -1,0 +1,5 @@
+//! zimg as its users meet it: through real mounts and the real command. These tests need root, FUSE
+//! and the tools that `scripts/test` installs.
+
+mod iso;
+mod support;
