@@ -4,18 +4,18 @@
 
 mod aaru;
 mod android_sparse;
-mod erofs;
-mod nintendo;
-mod split;
-mod wdf;
 pub(crate) mod cue;
+mod erofs;
 mod foreign;
 mod hfsplus;
 mod iso9660;
+mod nintendo;
 mod optical;
 pub(crate) mod parts;
 mod raw_cd;
+mod split;
 mod udf;
+mod wdf;
 mod zisofs;
 
 use std::sync::Arc;
