@@ -2,4 +2,6 @@
 //! and the tools that `scripts/test` installs.
 
 mod iso;
+mod nintendo;
 mod support;
+mod wdf;
