@@ -72,6 +72,9 @@ impl Sparse {
         let header: Header = file.read_struct(0)?;
         header.check()?;
         let size = u64::from(header.blocks) * u64::from(header.block_size);
+        if i64::try_from(size).is_err() {
+            return Err(corrupt!("a medium cannot have {size} bytes"));
+        }
         let mut chunks = Chunks { file: file.clone(), list: Vec::new() };
         let (mut at, mut end, mut crcs) = (u64::from(header.len), 0u64, Vec::new());
         for index in 0..CHUNKS.check(header.chunk_count.get())? {

@@ -9,10 +9,13 @@ use super::table::Level;
 use super::{CRC64, check_crc, tracks};
 use crate::audit::{Audit, Covers};
 use crate::bytes::Bytes;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, corrupt};
 
 /// How much of a payload is summed at a time.
 const STEP: u64 = 1 << 20;
+
+/// How many times over the listed blocks may cover the image, so that the work stays in proportion.
+const MOST_PASSES: u64 = 4;
 
 /// After this many bad blocks, the rest are not named.
 const NAMED_FAULTS: usize = 100;
@@ -20,13 +23,13 @@ const NAMED_FAULTS: usize = 100;
 pub(super) fn verify(file: &Bytes, index: &Index, audit: &mut Audit) {
     let progress = audit.progress();
     progress.expect(file.len());
-    let (mut tally, mut unreported) = (Tally::default(), file.len());
+    let mut tally = Tally::default();
     let outcome = index.for_each(file, |entry| {
-        let len = tally.test(file, entry).min(unreported);
-        progress.advance(len);
-        unreported -= len;
+        let before = tally.tested.min(file.len());
+        tally.test(file, entry);
+        progress.advance(tally.tested.min(file.len()) - before);
     });
-    progress.advance(unreported);
+    progress.advance(file.len().saturating_sub(tally.tested));
     audit.record("AaruFormat index CRC-64", Covers::Part, outcome);
     tally.report(audit);
 
@@ -45,14 +48,15 @@ pub(super) fn verify(file: &Bytes, index: &Index, audit: &mut Audit) {
 
 #[derive(Default)]
 struct Tally {
+    /// In stored bytes.
+    tested: u64,
     faults: Vec<Error>,
     blocks_without_crc: u64,
     tables_without_crc: u64,
 }
 
 impl Tally {
-    /// Tests a block or a table, and returns its stored length.
-    fn test(&mut self, file: &Bytes, entry: Entry) -> u64 {
+    fn test(&mut self, file: &Bytes, entry: Entry) {
         let (payload, without_crc) = match entry.id {
             index::DATA_BLOCK => (
                 DataBlock::read_once(file, entry.at).map(|block| block.payload()),
@@ -62,19 +66,21 @@ impl Tally {
                 Level::open(file, entry.at).map(|level| level.payload()),
                 &mut self.tables_without_crc,
             ),
-            _ => return 0,
+            _ => return,
         };
         let outcome = payload.and_then(|payload| {
             *without_crc += u64::from(payload.crc == 0 && payload.stored_crc == 0);
-            test_payload(file, entry, payload).map(|()| payload.stored_len)
-        });
-        outcome.unwrap_or_else(|error| {
-            if self.faults.len() < NAMED_FAULTS {
-                self.faults
-                    .push(error.context(format_args!("the block listed at byte {}", entry.at)));
+            self.tested = self.tested.saturating_add(payload.stored_len.min(file.len()));
+            if self.tested / MOST_PASSES > file.len() {
+                return Err(corrupt!("the index lists the same bytes over and over"));
             }
-            0
-        })
+            test_payload(file, entry, payload)
+        });
+        if let Err(error) = outcome
+            && self.faults.len() < NAMED_FAULTS
+        {
+            self.faults.push(error.context(format_args!("the block listed at byte {}", entry.at)));
+        }
     }
 
     fn report(self, audit: &mut Audit) {

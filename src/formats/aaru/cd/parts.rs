@@ -77,7 +77,7 @@ impl Affixes {
             Recipes::Version1(table) => (table, Recipe::from_version_1),
             Recipes::Version2(table) => (table, Recipe::from_version_2),
         };
-        let entry = table.as_ref().map_err(Clone::clone)?.entry(slot)?;
+        let entry = table.as_ref().map_err(Clone::clone)?.entry_by_page(slot)?;
         interpret(entry)
             .ok_or_else(|| corrupt!("a prefix or suffix has the unknown status {}", entry.status.0))
     }
@@ -129,6 +129,6 @@ impl Records {
         if !block.holds(at, out.len() as u64) {
             return Err(corrupt!("record {record} lies past the end of its block"));
         }
-        block.read_at(at, out)
+        block.read_metadata(at, out)
     }
 }

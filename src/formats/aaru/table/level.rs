@@ -48,8 +48,16 @@ impl Level {
         self.header.payload
     }
 
-    pub fn entry(&self, index: u64) -> Result<Entry> {
+    pub(super) fn entry(&self, index: u64) -> Result<Entry> {
         self.scan(index..index.saturating_add(1), |stored| self.parse(stored))
+    }
+
+    /// As [`entry`](Self::entry), but keeps the entry's page in the cache. A CD sector draws on so many
+    /// tables that a small cache would otherwise decode them all again for each.
+    pub fn entry_by_page(&self, index: u64) -> Result<Entry> {
+        let stored = &mut [0; 8][..self.header.entry_len];
+        self.entries.read_metadata(index.saturating_mul(stored.len() as u64), stored)?;
+        Ok(self.parse(stored))
     }
 
     /// Shows `visit` the stored entries of `range`, where they lie in the cache.
