@@ -31,6 +31,12 @@ pub(super) fn run_as_helper(arguments: &Helper) -> Outcome {
     let options = arguments.image.parse_options(arguments.sloppy)?;
     let manner = if arguments.fake { Manner::Fake } else { Manner::Detached };
     let entered = arguments.namespace.as_deref().map_or(Ok(()), enter_namespace);
+    // mount(8) does this for the kernel's filesystems, and leaves it to a helper.
+    let is_absent = || arguments.image.image.try_exists().is_ok_and(|exists| !exists);
+    if options.no_fail && !options.remount && entered.is_ok() && is_absent() {
+        tracing::warn!("{} does not exist, and is not mounted", arguments.image.image.display());
+        return Ok(());
+    }
     outcome(entered.and_then(|()| mount(&arguments.image, &arguments.dir, options, manner)))
 }
 

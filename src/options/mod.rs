@@ -37,6 +37,7 @@ pub struct Options {
     pub(crate) allow_other: bool,
     pub(crate) default_permissions: bool,
     pub(crate) auto_unmount: bool,
+    pub(crate) no_fail: bool,
     pub(crate) remount: bool,
     pub(crate) mount_flags: MountFlags,
     /// SELinux labels, passed to the kernel as they are.
@@ -113,6 +114,7 @@ impl Default for Options {
             allow_other: false,
             default_permissions: false,
             auto_unmount: false,
+            no_fail: false,
             remount: false,
             mount_flags: MountFlags::RDONLY | MountFlags::NOSUID | MountFlags::NODEV,
             labels: Vec::new(),

@@ -66,6 +66,7 @@ const DEFINITIONS: &[Definition] = &[
     flag("allow_other", "let other users in, as far as the files' modes allow", |o| o.allow_other = true),
     flag("default_permissions", "hold the mount's owner to the files' modes too", |o| o.default_permissions = true),
     flag("auto_unmount", "unmount even if every zimg process is killed", |o| o.auto_unmount = true),
+    flag("nofail", "under mount(8), succeed without mounting if the image does not exist", |o| o.no_fail = true),
     flag("remount", "change the generic flags of an existing mount", |o| o.remount = true),
 ];
 
@@ -80,7 +81,7 @@ const MOUNT_FLAGS: &[(&str, &str, MountFlags)] = &[
 ];
 
 /// Generic options that are mount(8)'s own business, or mean nothing on a read-only mount.
-const IGNORED: &str = "ro rw defaults auto noauto nofail _netdev user nouser users nousers owner noowner group nogroup \
+const IGNORED: &str = "ro rw defaults auto noauto _netdev user nouser users nousers owner noowner group nogroup \
     sync async dirsync relatime norelatime strictatime nostrictatime lazytime nolazytime iversion noiversion mand nomand \
     silent loud comment user_id group_id helper uhelper seclabel";
 
@@ -178,7 +179,7 @@ pub(crate) fn help() -> impl Iterator<Item = (String, &'static str)> {
         Takes::Value(form, _) => (format!("{}={form}", definition.name), definition.help),
     });
     own.chain([(
-        "ro, noexec, nofail, x-*, ...".into(),
+        "ro, noexec, x-*, ...".into(),
         "the generic options of mount(8); the mount is read-only even with rw",
     )])
 }
