@@ -11,6 +11,7 @@ mod extents;
 mod host;
 mod parse;
 mod read;
+mod survey;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -20,6 +21,7 @@ pub(crate) use cache::{Cache, Weigh};
 pub(crate) use extents::Extents;
 pub(crate) use host::HostFile;
 pub(crate) use parse::Fields;
+pub(crate) use survey::Location;
 
 use crate::error::{Result, corrupt};
 
@@ -79,8 +81,8 @@ pub(crate) trait Decoder: Sync {
         false
     }
 
-    /// Whether decoding `stored` tests a checksum of the block.
-    fn is_checked(&self, _stored: &[u8]) -> bool {
+    /// Whether decoding the block whose stored bytes begin with `head` tests a checksum of it.
+    fn is_checked(&self, _head: &[u8]) -> bool {
         false
     }
 }

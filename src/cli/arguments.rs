@@ -3,15 +3,17 @@
 use std::ffi::OsString;
 use std::path::PathBuf;
 
-use clap::{Args, Parser, Subcommand, ValueHint};
+use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint};
 
-const EXAMPLES: &str = "\
+pub(super) const EXAMPLES: &str = "\
 Examples:
   zimg mount install.iso /mnt
   zimg mount game.wdf ~/game -o view=raw
   zimg info system.img
   zimg ls -lR disc.aaruf contents
   zimg cat live.iso boot/2.img -o view=parts > efi.img
+  zimg extract system.img out etc usr/bin
+  zimg verify install.iso
   zimg umount /mnt";
 
 fn options_help() -> String {
@@ -73,6 +75,47 @@ pub(super) enum Command {
         /// A path in the image
         path: PathBuf,
     },
+    /// Copy the files of an image into a folder
+    Extract(Extract),
+    /// Read everything in an image, and test each checksum that it has
+    Verify {
+        #[command(flatten)]
+        image: ImageArguments,
+    },
+    /// Print a manual page, or the completions for a shell
+    Generate {
+        /// What to print
+        document: Document,
+    },
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub(super) enum Document {
+    /// The page zimg(1)
+    Man,
+    /// The page mount.zimg(8)
+    HelperMan,
+    /// Completions for bash
+    Bash,
+    /// Completions for zsh
+    Zsh,
+    /// Completions for fish
+    Fish,
+}
+
+#[derive(Args)]
+pub(super) struct Extract {
+    #[command(flatten)]
+    pub image: ImageArguments,
+    /// The folder to copy into, which is made if need be
+    #[arg(value_hint = ValueHint::DirPath)]
+    pub dir: PathBuf,
+    /// Paths in the image [default: everything]
+    #[arg(value_name = "PATH")]
+    pub paths: Vec<PathBuf>,
+    /// Replace what exists already
+    #[arg(long)]
+    pub force: bool,
 }
 
 #[derive(Args)]

@@ -2,9 +2,15 @@
 
 mod arguments;
 mod cat;
+mod extract;
+mod generate;
 mod info;
+mod inventory;
 mod ls;
 mod mount;
+mod progress;
+mod sweep;
+mod verify;
 
 use std::io;
 use std::path::Path;
@@ -96,6 +102,12 @@ fn run(command: Command) -> Outcome {
             let (image, options) = image.open()?;
             cat::run(&image, &path, &options)
         }
+        Command::Extract(arguments) => extract::run(&arguments),
+        Command::Verify { image } => {
+            let (image, options) = image.open()?;
+            verify::run(&image, &options)
+        }
+        Command::Generate { document } => generate::run(document),
     }
 }
 

@@ -7,6 +7,7 @@ use serde_json::json;
 
 use super::iso9660::{self, IsoTree};
 use super::{Holds, Input, Layer, hfsplus, udf};
+use crate::audit::Audit;
 use crate::bytes::Bytes;
 use crate::error::{Error, Result, invalid_input};
 use crate::options::{Options, TreeKind};
@@ -189,6 +190,12 @@ impl Layer for Disc {
             facts["to_choose_another"] = format!("-o tree={}", other.name()).into();
         }
         Ok(facts)
+    }
+
+    fn verify(&self, audit: &mut Audit) {
+        if let Some(iso) = &self.iso {
+            iso9660::verify(iso, &self.options, audit);
+        }
     }
 
     fn has_trees(&self) -> bool {

@@ -1,11 +1,15 @@
 //! Confinement of whoever parses an image. The image's files are opened beforehand, so nothing at
-//! all may be opened afterwards.
+//! all may be opened afterwards, but for what `zimg extract` creates.
 
 mod syscalls;
 
 use std::io::{Read, Write};
+use std::os::fd::BorrowedFd;
 
-use landlock::{ABI, Access, AccessFs, AccessNet, Ruleset, RulesetAttr, RulesetStatus, Scope};
+use landlock::{
+    ABI, Access, AccessFs, AccessNet, PathBeneath, Ruleset, RulesetAttr, RulesetCreatedAttr,
+    RulesetStatus, Scope,
+};
 use rustix::process::{WaitOptions, waitpid};
 use rustix::thread::{CapabilitySet, CapabilitySets};
 
@@ -17,11 +21,13 @@ const LANDLOCK: ABI = ABI::V6;
 
 /// What a confined process still has to do.
 #[derive(Clone, Copy)]
-pub(crate) enum Role {
+pub(crate) enum Role<'a> {
     /// Read the files that it holds, and print.
     Reader,
     /// The same, and talk to the kernel and the supervisor.
     Server,
+    /// The same as a reader, and make new nodes of any kind below this folder.
+    Extractor(BorrowedFd<'a>),
 }
 
 type Outcome = std::result::Result<(), Box<dyn std::error::Error>>;
@@ -34,31 +40,48 @@ pub(crate) fn confine(role: Role) {
         }
     };
     step("no_new_privs", rustix::thread::set_no_new_privs(true).map_err(Into::into));
-    step("Landlock", forbid_paths());
-    step("dropping capabilities", drop_capabilities());
+    step("Landlock", forbid_paths(role));
+    step("dropping capabilities", drop_capabilities(role));
     step("seccomp", syscalls::allow_only(role));
 }
 
-fn forbid_paths() -> Outcome {
-    let status = Ruleset::default()
+fn forbid_paths(role: Role) -> Outcome {
+    let mut rules = Ruleset::default()
         .handle_access(AccessFs::from_all(LANDLOCK))?
         .handle_access(AccessNet::from_all(LANDLOCK))?
         .scope(Scope::from_all(LANDLOCK))?
-        .create()?
-        .restrict_self()?;
-    match status.ruleset {
+        .create()?;
+    if let Role::Extractor(folder) = role {
+        let rights = AccessFs::from_write(LANDLOCK) | AccessFs::ReadDir;
+        rules = rules.add_rule(PathBeneath::new(folder, rights))?;
+    }
+    match rules.restrict_self()?.ruleset {
         RulesetStatus::NotEnforced => Err("this kernel does not offer it".into()),
         _ => Ok(()),
     }
 }
 
-fn drop_capabilities() -> Outcome {
+fn drop_capabilities(role: Role) -> Outcome {
+    use CapabilitySet as Set;
     // Only root may empty the bounding set, and only root needs to.
-    for capability in CapabilitySet::all().iter() {
+    for capability in Set::all().iter() {
         let _ = rustix::thread::remove_capability_from_bounding_set(capability);
     }
-    let none = CapabilitySet::empty();
-    let sets = CapabilitySets { effective: none, permitted: none, inheritable: none };
+    let needed = match role {
+        // For owners, modes, devices, and the `security` and `trusted` attributes.
+        Role::Extractor(_) => {
+            Set::CHOWN
+                | Set::DAC_OVERRIDE
+                | Set::FOWNER
+                | Set::FSETID
+                | Set::MKNOD
+                | Set::SETFCAP
+                | Set::SYS_ADMIN
+        }
+        Role::Reader | Role::Server => Set::empty(),
+    };
+    let kept = needed & rustix::thread::capabilities(None)?.effective;
+    let sets = CapabilitySets { effective: kept, permitted: kept, inheritable: Set::empty() };
     Ok(rustix::thread::set_capabilities(None, sets)?)
 }
 
@@ -87,6 +110,7 @@ pub(crate) fn isolate(work: &dyn Fn() -> Vec<u8>) -> Result<Vec<u8>> {
 #[cfg(test)]
 mod tests {
     use std::fs::File;
+    use std::os::fd::AsFd;
     use std::os::unix::net::UnixDatagram;
     use std::process::Command;
 
@@ -121,8 +145,33 @@ mod tests {
     }
 
     #[test]
+    fn an_extractor_creates_only_below_its_folder_and_opens_nothing_old() {
+        let folder = tempfile::tempdir().unwrap();
+        let (inside, outside) = (folder.path().join("inside"), folder.path());
+        std::fs::create_dir(&inside).unwrap();
+        std::fs::write(inside.join("old"), "").unwrap();
+        let held = File::open(&inside).unwrap();
+        let role = Role::Extractor(held.as_fd());
+        assert_eq!(possible_after(|| confine(role)), [false; 4]);
+        let attempts = || {
+            confine(role);
+            [
+                File::options().write(true).create_new(true).open(inside.join("new")).is_ok(),
+                File::options().write(true).create_new(true).open(outside.join("new")).is_ok(),
+                File::options().write(true).open(inside.join("old")).is_ok(),
+                rustix::fs::mkdirat(&held, "../folder", rustix::fs::Mode::RWXU).is_ok(),
+            ]
+        };
+        let possible = std::thread::scope(|scope| scope.spawn(attempts).join().unwrap());
+        assert_eq!(possible, [true, false, false, false]);
+    }
+
+    #[test]
     fn each_mechanism_holds_without_the_other() {
-        assert_eq!(possible_after(|| forbid_paths().unwrap()), [false, false, true, false]);
+        assert_eq!(
+            possible_after(|| forbid_paths(Role::Server).unwrap()),
+            [false, false, true, false]
+        );
         assert_eq!(possible_after(|| syscalls::allow_only(Role::Server).unwrap()), [false; 4]);
     }
 }

@@ -42,9 +42,21 @@ pub(super) fn allow_only(role: Role) -> Outcome {
         (SYS_fcntl, 1, EXACT, F_GETFD),
         (SYS_tgkill, 0, EXACT, std::process::id() as c_int),
     ];
+    let terminal = [TCGETS, TIOCGWINSZ].map(|request| (SYS_ioctl, 1, EXACT, request as c_int));
     match role {
-        Role::Reader => only_if
-            .extend([TCGETS, TIOCGWINSZ].map(|request| (SYS_ioctl, 1, EXACT, request as c_int))),
+        Role::Reader => only_if.extend(terminal),
+        Role::Extractor(_) => {
+            #[rustfmt::skip]
+            always.extend([
+                SYS_mkdirat, SYS_mknodat, SYS_symlinkat, SYS_linkat, SYS_renameat2, SYS_unlinkat,
+                SYS_pwrite64, SYS_ftruncate, SYS_fchown, SYS_fchownat, SYS_fchmod, SYS_utimensat,
+                SYS_fsetxattr, SYS_lsetxattr, SYS_fchdir,
+            ]);
+            only_if.extend(terminal);
+            // Folders and new files alone, so that it cannot open a device that it has made.
+            only_if
+                .extend([O_DIRECTORY, O_CREAT | O_EXCL].map(|flags| (SYS_openat, 2, flags, flags)));
+        }
         Role::Server => {
             always.push(SYS_recvmsg);
             only_if.push((SYS_unshare, 0, EXACT, CLONE_FILES));

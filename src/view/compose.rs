@@ -122,6 +122,11 @@ impl View {
         ROOT + self.nodes.len() as u64
     }
 
+    /// Whether `node` lies within a filesystem of the image, and is no raw file or part.
+    pub fn is_grafted(&self, node: NodeId) -> bool {
+        node >= self.first_grafted()
+    }
+
     fn owner(&self, node: NodeId) -> Result<Owner<'_>> {
         let own =
             node.checked_sub(ROOT).and_then(|index| self.nodes.get(usize::try_from(index).ok()?));

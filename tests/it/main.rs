@@ -3,7 +3,10 @@
 
 mod aaru;
 mod erofs;
+mod extract;
 mod iso;
 mod nintendo;
 mod support;
+mod system;
+mod verify;
 mod wdf;

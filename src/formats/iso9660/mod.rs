@@ -1,6 +1,7 @@
 //! ISO 9660 and its extensions: Rock Ridge, AAIP, Joliet and ISO 9660:1999.
 
 mod aaip;
+mod checksums;
 mod hard_links;
 mod names;
 mod node;
@@ -10,6 +11,7 @@ mod susp;
 mod tree;
 mod volume;
 
+pub(super) use checksums::verify;
 pub(super) use tree::IsoTree;
 pub(super) use volume::Volume;
 

@@ -119,7 +119,7 @@ impl Decoder for Gcz {
         Ok(())
     }
 
-    fn is_checked(&self, _stored: &[u8]) -> bool {
+    fn is_checked(&self, _head: &[u8]) -> bool {
         true
     }
 }

@@ -166,7 +166,7 @@ impl Decoder for Data {
         sector::check(number, &hashes, out, h3)
     }
 
-    fn is_checked(&self, _stored: &[u8]) -> bool {
+    fn is_checked(&self, _head: &[u8]) -> bool {
         true
     }
 }

@@ -95,7 +95,7 @@ impl Decoder for Wia {
         }
     }
 
-    fn is_checked(&self, _stored: &[u8]) -> bool {
+    fn is_checked(&self, _head: &[u8]) -> bool {
         // RVZ may leave any chunk uncompressed.
         !self.chunks.is_rvz && self.chunks.method.has_checksum()
     }
