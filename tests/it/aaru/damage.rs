@@ -73,7 +73,8 @@ fn small(media_type: u32, add: impl FnOnce(&mut Writer)) -> writer::Image {
 
 #[track_caller]
 fn assert_refused(image: &[u8], word: &str) {
-    assert_contains(&refusal(save(&scratch(), image), ""), word);
+    let folder = scratch();
+    assert_contains(&refusal(save(&folder, image), ""), word);
 }
 
 #[test]
