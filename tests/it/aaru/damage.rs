@@ -22,6 +22,7 @@ fn assert_fails_only(path: &Path, medium: &[u8], bad_blocks: &[usize]) {
             assert!(outcome.unwrap() == block)
         }
     }
+    assert_eq!(zimg().arg("verify").arg(path).output().unwrap().status.code(), Some(2));
 }
 
 #[test]

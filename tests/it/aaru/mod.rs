@@ -29,5 +29,6 @@ fn fixtures_give_the_sectors_that_their_generator_was_given() {
             sum,
             "{name}"
         );
+        run(zimg().arg("verify").arg(image));
     }
 }

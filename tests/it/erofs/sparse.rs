@@ -39,11 +39,14 @@ fn every_chunk_type() -> (Vec<u8>, Vec<u8>) {
 }
 
 #[test]
-fn every_chunk_type_is_read() {
+fn every_chunk_type_is_read_and_the_crc_is_verified() {
     let (folder, (file, medium)) = (scratch(), every_chunk_type());
     let path = folder.path().join("disk.simg");
     std::fs::write(&path, file).unwrap();
     assert_eq!(std::fs::read(Mount::new(&path, "").join("disk.img")).unwrap(), medium);
+    run(zimg().arg("verify").arg(&path));
+    patch(&path, position(&path, b"abcd"), b"x");
+    assert_eq!(zimg().arg("verify").arg(&path).output().unwrap().status.code(), Some(2));
 }
 
 #[test]
