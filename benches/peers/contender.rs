@@ -126,9 +126,11 @@ impl Contender {
         let checksum = |who: Self, path: &Path| {
             output(who.command("bench").args([work::FLAG, work::CHECKSUM]).arg(path))
         };
-        let source = Self::Zimg.target(Image { format: Format::Iso, ..image }, &image.source.path());
+        let source =
+            Self::Zimg.target(Image { format: Format::Iso, ..image }, &image.source.path());
         let mut expected = EXPECTED.lock().unwrap();
-        let expected = expected.entry(image.source.name()).or_insert_with(|| checksum(Self::Zimg, &source));
+        let expected =
+            expected.entry(image.source.name()).or_insert_with(|| checksum(Self::Zimg, &source));
         assert_eq!(&checksum(self, found), expected, "{} gave wrong bytes", self.name());
     }
 
@@ -159,7 +161,8 @@ fn decode_aaru(image: Image) -> Duration {
     for [from, to] in blocks {
         let (properties, payload) = stored[from..to].split_at(5);
         let mut filters = Filters::new();
-        let mut stream = Stream::new_raw_decoder(filters.lzma1_properties(properties).unwrap()).unwrap();
+        let mut stream =
+            Stream::new_raw_decoder(filters.lzma1_properties(properties).unwrap()).unwrap();
         stream.process(payload, &mut block, Action::Run).unwrap();
         total += stream.total_out();
     }
@@ -171,9 +174,16 @@ fn decode_aaru(image: Image) -> Duration {
 fn processes_naming(point: &Path) -> Vec<PathBuf> {
     let names_it = |process: &PathBuf| {
         let arguments = std::fs::read(process.join("cmdline")).unwrap_or_default();
-        arguments.split(|byte| *byte == 0).any(|argument| argument == point.as_os_str().as_encoded_bytes())
+        arguments
+            .split(|byte| *byte == 0)
+            .any(|argument| argument == point.as_os_str().as_encoded_bytes())
     };
-    std::fs::read_dir("/proc").unwrap().flatten().map(|entry| entry.path()).filter(names_it).collect()
+    std::fs::read_dir("/proc")
+        .unwrap()
+        .flatten()
+        .map(|entry| entry.path())
+        .filter(names_it)
+        .collect()
 }
 
 fn anonymous_memory(processes: &[PathBuf]) -> u64 {

@@ -45,7 +45,9 @@ impl Image {
         let (extension, script) = match self.format {
             Format::ErofsLz4 => ("lz4", r#"mkfs.erofs -zlz4 "$2" "$1""#),
             Format::ErofsZstd => ("zstd", r#"mkfs.erofs -zzstd -C65536 "$2" "$1""#),
-            Format::ErofsLzma => ("lzma", r#"mkfs.erofs -zlzma -C1048576 -Eall-fragments "$2" "$1""#),
+            Format::ErofsLzma => {
+                ("lzma", r#"mkfs.erofs -zlzma -C1048576 -Eall-fragments "$2" "$1""#)
+            }
             Format::Zisofs => {
                 ("zisofs", r#"xorriso -outdev "$2" -map "$1" / -set_filter_r --zisofs / --"#)
             }
@@ -56,7 +58,9 @@ impl Image {
         let source = self.source.path();
         made_once(&format!("{}.{extension}", self.source.name()), |image| match self.format {
             Format::AaruLzma => write_aaru(&source.join(LARGE_NAME), image),
-            _ => drop(crate::output(Command::new("sh").args(["-ec", script, "sh"]).args([&source, image]))),
+            _ => drop(crate::output(
+                Command::new("sh").args(["-ec", script, "sh"]).args([&source, image]),
+            )),
         })
     }
 
@@ -68,10 +72,11 @@ impl Image {
 
 fn write_aaru(medium: &Path, path: &Path) {
     let data_shift = (AARU_BLOCK / 512).ilog2() as u8;
-    let settings = aaru_writer::Settings { data_shift, ..Default::default() };
+    let settings = aaru_writer::Settings { data_shift, ..aaru_writer::Settings::DISK };
     let image = aaru_writer::write(&std::fs::read(medium).unwrap(), 512, settings);
     let blocks: Vec<_> = image.blocks.iter().map(|block| [block.start, block.end]).collect();
-    std::fs::write(folder().join("aaru-blocks.json"), serde_json::to_vec(&blocks).unwrap()).unwrap();
+    std::fs::write(folder().join("aaru-blocks.json"), serde_json::to_vec(&blocks).unwrap())
+        .unwrap();
     std::fs::write(path, image.bytes).unwrap();
 }
 

@@ -31,7 +31,9 @@ fn main() {
     rows.iter().for_each(|row| drop(row.image.path()));
 
     println!("Times are the best (median) of {} runs, in ms. Ratio: best time ÷ zimg's.\n", runs());
-    println!("| image, work | zimg | as user | peak MiB | peer | peer's time | ratio | as user | target |");
+    println!(
+        "| image, work | zimg | as user | peak MiB | peer | peer's time | ratio | as user | target |"
+    );
     println!("| --- | --- | --- | --- | --- | --- | --- | --- | --- |");
     rows.into_iter().for_each(compare);
 

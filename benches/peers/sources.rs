@@ -73,10 +73,13 @@ fn real_files(roots: &[&str]) -> impl Iterator<Item = (PathBuf, u64)> + use<> {
             let path = pending.pop()?;
             let Ok(status) = path.symlink_metadata() else { continue };
             if status.is_dir() {
-                let mut entries: Vec<_> = path.read_dir().ok()?.flatten().map(|e| e.path()).collect();
+                let mut entries: Vec<_> =
+                    path.read_dir().ok()?.flatten().map(|e| e.path()).collect();
                 entries.sort();
                 pending.extend(entries.into_iter().rev());
-            } else if status.is_file() && !path.extension().is_some_and(|e| packed.iter().any(|p| e == *p)) {
+            } else if status.is_file()
+                && !path.extension().is_some_and(|e| packed.iter().any(|p| e == *p))
+            {
                 return Some((path, status.len()));
             }
         }
@@ -110,7 +113,8 @@ fn write_tree(root: &Path) {
         for (path, len) in real_files(&[from]) {
             let copy = root.join(path.strip_prefix("/").unwrap());
             // A file is passed over while the total runs ahead of its share.
-            let allowed = TREE_BYTES * (files as u64 + 500).min(TREE_FILES as u64) / TREE_FILES as u64;
+            let allowed =
+                TREE_BYTES * (files as u64 + 500).min(TREE_FILES as u64) / TREE_FILES as u64;
             let is_plain = path.to_str().is_some_and(|path| path.is_ascii() && path.len() < 120);
             if files >= TREE_FILES * sixths / 6 {
                 break;

@@ -66,8 +66,18 @@ pub struct Scaling {
     pub scale: f64,
 }
 
-const fn tenfold(name: &'static str, format: Format, [small, large]: [Source; 2], work: Work) -> Scaling {
-    Scaling { name, base: (image(format, small), work), other: (image(format, large), work), scale: 10.0 }
+const fn tenfold(
+    name: &'static str,
+    format: Format,
+    [small, large]: [Source; 2],
+    work: Work,
+) -> Scaling {
+    Scaling {
+        name,
+        base: (image(format, small), work),
+        other: (image(format, large), work),
+        scale: 10.0,
+    }
 }
 
 const fn eight_readers(name: &'static str, source: Source, work: Work) -> Scaling {

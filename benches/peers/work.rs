@@ -54,7 +54,8 @@ pub fn run_here(work: &str, path: &Path) {
         "random" => {
             let (file, mut random) = (File::open(path).unwrap(), fastrand::Rng::with_seed(1));
             for _ in 0..5000 {
-                file.read_exact_at(&mut [0; 4096], random.u64(..LARGE_BYTES / 4096) * 4096).unwrap();
+                file.read_exact_at(&mut [0; 4096], random.u64(..LARGE_BYTES / 4096) * 4096)
+                    .unwrap();
             }
         }
         "tree" => drain(Command::new("tar").args(["-cf", "-", "-C"]).arg(path).arg(".")),
@@ -78,7 +79,9 @@ pub fn run_here(work: &str, path: &Path) {
 
 fn stream(path: &Path, from: u64, len: u64) {
     let (file, mut buffer) = (File::open(path).unwrap(), vec![0; READ_BYTES]);
-    (from..from + len).step_by(READ_BYTES).for_each(|at| file.read_exact_at(&mut buffer, at).unwrap());
+    (from..from + len)
+        .step_by(READ_BYTES)
+        .for_each(|at| file.read_exact_at(&mut buffer, at).unwrap());
 }
 
 fn eight(reader: impl Fn(u64) + Sync + Send + Copy) {
@@ -97,7 +100,8 @@ fn checksum(path: &Path) -> u64 {
     let mut digest = crc_fast::Digest::new(crc_fast::CrcAlgorithm::Crc64Nvme);
     let status = path.metadata().unwrap();
     if status.is_dir() {
-        let mut entries: Vec<_> = path.read_dir().unwrap().map(|entry| entry.unwrap().path()).collect();
+        let mut entries: Vec<_> =
+            path.read_dir().unwrap().map(|entry| entry.unwrap().path()).collect();
         entries.sort();
         for entry in entries {
             digest.update(entry.file_name().unwrap().as_encoded_bytes());
@@ -105,7 +109,8 @@ fn checksum(path: &Path) -> u64 {
         }
     } else if status.len() > 0 {
         let file = File::open(path).unwrap();
-        std::io::copy(&mut std::io::BufReader::with_capacity(READ_BYTES, file), &mut digest).unwrap();
+        std::io::copy(&mut std::io::BufReader::with_capacity(READ_BYTES, file), &mut digest)
+            .unwrap();
     }
     digest.finalize()
 }

@@ -60,3 +60,35 @@ impl Forks {
         })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn words(words: impl IntoIterator<Item = u32>, len: usize) -> Vec<u8> {
+        let mut bytes: Vec<_> = words.into_iter().flat_map(u32::to_be_bytes).collect();
+        bytes.resize(len, 0);
+        bytes
+    }
+
+    /// libisofs never fragments a file, so this volume is made here: an overflow tree in blocks 0
+    /// and 1, and file 20 in blocks 11 down to 2, each filled with its own number.
+    #[test]
+    fn a_ninth_extent_comes_from_the_overflow_tree() {
+        let header = words([0, 0, 0, 0, 1, 0, 0, 0, 512 << 16], 512);
+        let record = |id, pairs| [words([10 << 16, id, 8], 12), words(pairs, 64)].concat();
+        let mut leaf = words([0, 0, 0xFF01_0002], 14);
+        leaf.extend([record(19, [9, 9, 0, 0]), record(20, [3, 1, 2, 1])].concat());
+        leaf.resize(508, 0);
+        leaf.extend([0, 90, 0, 14]);
+        let data = (2..12).flat_map(|block| [block; 512]);
+        let volume = Bytes::for_test([header, leaf, data.collect()].concat());
+
+        let forks = Forks::new(&volume, 512, &words([0, 1024, 0, 2, 0, 2], FORK_LEN));
+        let extents = (4..12).rev().flat_map(|block| [block, 1]);
+        let fork = words([0, 5000, 0, 10].into_iter().chain(extents), FORK_LEN);
+        let wanted: Vec<u8> = (2..12).rev().flat_map(|block| [block; 512]).take(5000).collect();
+        assert_eq!(forks.bytes(20, &fork).unwrap().read_vec(0, 5000).unwrap(), wanted);
+        assert!(forks.bytes(21, &fork).unwrap().read_vec(0, 5000).is_err());
+    }
+}

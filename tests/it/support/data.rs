@@ -73,3 +73,8 @@ pub fn read_at(path: impl AsRef<Path>, at: u64, len: usize) -> std::io::Result<V
 pub fn assert_eio<T>(outcome: std::io::Result<T>) {
     assert_eq!(outcome.err().and_then(|error| error.raw_os_error()), Some(libc::EIO));
 }
+
+/// The small zisofs image that the demo mounts.
+pub fn sample() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("docs/sample.iso")
+}
