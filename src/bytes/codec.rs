@@ -55,7 +55,7 @@ thread_local! {
 
 pub(crate) fn zlib(stored: &[u8], out: &mut [u8]) -> Result<()> {
     let len = INFLATER.with_borrow_mut(|inflater| inflater.zlib_decompress(stored, out));
-    expect_len(len.map_err(invalid)?, out)
+    expect_len(len.map_err(|_| invalid("bad data, checksum or length"))?, out)
 }
 
 /// Raw DEFLATE.

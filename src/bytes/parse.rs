@@ -4,7 +4,7 @@ use zerocopy::{FromBytes, IntoBytes};
 
 use super::Bytes;
 use super::cache::Key;
-use crate::error::{Result, corrupt};
+use crate::error::{ErrorKind, Result, corrupt};
 
 /// Small reads are served from cached pages of this size.
 const PAGE: u64 = 4096;
@@ -27,9 +27,13 @@ impl Bytes {
         Ok(data)
     }
 
-    /// Whether the bytes at `offset` are `magic`. False if the data ends before them.
+    /// Whether the bytes at `offset` are `magic`. False if they are missing or damaged, which must
+    /// not hide a format whose magic lies elsewhere.
     pub fn has_magic(&self, offset: u64, magic: &[u8]) -> Result<bool> {
-        Ok(self.holds(offset, magic.len() as u64) && self.read_vec(offset, magic.len())? == magic)
+        match self.read_vec(offset, magic.len()) {
+            Err(error) if error.kind() == ErrorKind::Io => Err(error),
+            found => Ok(found.is_ok_and(|found| found == magic)),
+        }
     }
 
     /// Whether the `len` bytes from `offset` all exist.

@@ -72,12 +72,10 @@ impl Mount {
             tracing::error!("cannot unmount {}: {error}", self.point.display());
         }
     }
+}
 
-    /// After an unmount, a new mount may have taken both this one's place and its number.
-    pub fn detach_if_dead(mut self) {
-        if self.is_in_place() && rustix::fs::statfs(&self.point).is_err() {
-            self.detach();
-        }
+impl Drop for Mount {
+    fn drop(&mut self) {
         if let Some(watchdog) = &mut self.watchdog {
             let _ = watchdog.kill();
             let _ = watchdog.wait();

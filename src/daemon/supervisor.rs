@@ -138,12 +138,15 @@ impl Supervisor<'_> {
     fn clean_up(self) -> Option<i32> {
         // A process that is already leaving keeps its own status.
         let _ = kill_process(self.server, Signal::KILL);
-        let status = waitpid(Some(self.server), WaitOptions::empty());
-        drop(self.channel);
-        if let Some(mount) = self.mount {
-            mount.detach_if_dead();
+        let status = waitpid(Some(self.server), WaitOptions::empty()).ok().flatten();
+        // A server ends well only after the unmount, when a new mount may have this one's place
+        // and number. Even looking at that one would make it busy.
+        if let Some(mount) =
+            self.mount.filter(|_| status.and_then(|(_, s)| s.exit_status()) != Some(0))
+        {
+            mount.detach();
         }
-        status.ok()??.1.terminating_signal()
+        status?.1.terminating_signal()
     }
 }
 

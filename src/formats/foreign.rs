@@ -27,10 +27,18 @@ const FOREIGN: &[(u64, &[u8], &str, &str)] = &[
     (512, b"EFI PART", "a partitioned disk", "-o view=parts shows its partitions"),
 ];
 
+/// Every magic of a filesystem lies before this.
+const MAGICS_END: u64 = 17 * 2048;
+
 /// The error for bytes that no format has claimed.
 pub(crate) fn unrecognised(input: &Input) -> Error {
     let bytes = &input.bytes;
     let known = FOREIGN.iter().find(|(at, magic, ..)| bytes.has_magic(*at, magic).unwrap_or(false));
+    // The magic may be there, in bytes that cannot be read.
+    let start = bytes.read_vec(0, bytes.len().min(MAGICS_END) as usize);
+    if let (None, Err(damage)) = (known, start) {
+        return damage;
+    }
     let message = match known {
         Some((_, _, what, advice)) => {
             format!("this is {what}, which zimg does not support; {advice}")

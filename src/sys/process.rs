@@ -12,6 +12,9 @@ pub(crate) const STOP_SIGNALS: [i32; 3] = [libc::SIGTERM, libc::SIGINT, libc::SI
 /// Gives the child's id to the parent, and `None` to the child. The command line forks before it
 /// starts any thread.
 pub(crate) fn fork() -> io::Result<Option<Pid>> {
+    // Whoever started this process may have left SIGCHLD ignored, which discards exit statuses.
+    // SAFETY: the default disposition installs no handler.
+    unsafe { libc::signal(libc::SIGCHLD, libc::SIG_DFL) };
     // SAFETY: the process has one thread, so the child inherits no lock that another holds.
     match unsafe { libc::fork() } {
         -1 => Err(io::Error::last_os_error()),

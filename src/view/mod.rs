@@ -28,6 +28,9 @@ pub(crate) fn open(stack: &Stack, options: &Options) -> Result<View> {
             match inside {
                 Inside::Tree(tree) => view.graft(tree.clone(), Some(b"contents"))?,
                 Inside::Refused(error) => tracing::warn!("there is no contents/ folder: {error}"),
+                Inside::Unknown(error) if error.kind() == ErrorKind::Corrupt => {
+                    tracing::warn!("there is no contents/ folder: {error}");
+                }
                 Inside::Unknown(_) => {}
             }
         }

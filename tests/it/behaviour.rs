@@ -12,13 +12,24 @@ fn ordinary_tools_copy_search_and_run_from_a_mount() {
     let dir = built(write_unix_tree, &format!("cp /bin/echo src/program; {COMPRESS}"));
     let mount = Mount::new(dir.path().join("a.iso"), "");
     let point = mount.path().display();
-    let copy = format!("cp -a {point} cp; rsync -aH {point}/ rsync; mkdir tar; tar -SC {point} -c . | tar -C tar -x");
+    let copy = format!(
+        "cp -a {point} cp; rsync -aH {point}/ rsync; mkdir tar; tar -SC {point} -c . | tar -C tar -x"
+    );
     shell(&dir, &copy);
     for copy in ["cp", "rsync", "tar"] {
         assert_same_tree(dir.path().join("src"), dir.path().join(copy), Compare::Links);
     }
-    assert_eq!(shell(&mount, "./script; ./program mapped; grep -rlx 'echo ran' ."), "ran\nmapped\n./script\n");
-    assert_eq!(shell(&mount, "cd docs/deep; stat -c %i .. | cmp - <(ls -ai | awk '$2 == \"..\" { print $1 }')"), "");
+    assert_eq!(
+        shell(&mount, "./script; ./program mapped; grep -rlx 'echo ran' ."),
+        "ran\nmapped\n./script\n"
+    );
+    assert_eq!(
+        shell(
+            &mount,
+            "cd docs/deep; stat -c %i .. | cmp - <(ls -ai | awk '$2 == \"..\" { print $1 }')"
+        ),
+        ""
+    );
 }
 
 #[test]
@@ -43,10 +54,16 @@ fn the_mount_table_and_statfs_describe_the_image() {
     let dir = built(write_plain_tree, &format!("{COMPRESS}; ln -s a.iso link"));
     let mount = Mount::new(dir.path().join("link"), "");
     let line = shell(&mount, "findmnt -no SOURCE,FSTYPE,OPTIONS --raw \"$PWD\"");
-    assert!(line.starts_with(&format!("{}/a.iso fuse.zimg ro,nosuid,nodev,", dir.path().display())), "{line}");
+    assert!(
+        line.starts_with(&format!("{}/a.iso fuse.zimg ro,nosuid,nodev,", dir.path().display())),
+        "{line}"
+    );
     assert_contains(&line, "default_permissions,allow_other");
     let status = rustix::fs::statvfs(mount.path()).unwrap();
-    assert_eq!(status.f_blocks * status.f_frsize, dir.path().join("a.iso").metadata().unwrap().len());
+    assert_eq!(
+        status.f_blocks * status.f_frsize,
+        dir.path().join("a.iso").metadata().unwrap().len()
+    );
     assert_eq!((status.f_bavail, status.f_namemax), (0, 255));
 }
 
@@ -61,7 +78,10 @@ fn other_users_are_held_to_modes_and_acls() {
     let script = "echo 1 > src/open; echo 2 > src/granted; echo 3 > src/closed; chmod 600 src/{granted,closed}
         setfacl -m u:65534:r src/granted; xorriso -outdev a.iso -acl on -map src /";
     let mount = Mount::new(built(|_| {}, script).path().join("a.iso"), "");
-    let read = shell(&mount, "setpriv --reuid 65534 --regid 65534 --clear-groups cat open granted closed 2>&1 || true");
+    let read = shell(
+        &mount,
+        "setpriv --reuid 65534 --regid 65534 --clear-groups cat open granted closed 2>&1 || true",
+    );
     assert_eq!(read, "1\n2\ncat: closed: Permission denied\n");
 }
 
@@ -70,6 +90,9 @@ fn nocase_finds_what_nothing_matches_exactly() {
     let script = "mkdir src/Sub; echo 1 > src/Sub/Été; echo 2 > src/a; echo 3 > src/A; xorriso -outdev a.iso -map src /";
     let dir = built(|_| {}, script);
     let mount = Mount::new(dir.path().join("a.iso"), "nocase");
-    assert_eq!(shell(&mount, "cat SUB/éTÉ sub/Été Sub/Été a A; ls -R"), "1\n1\n1\n2\n3\n.:\nA\nSub\na\n\n./Sub:\nÉté\n");
+    assert_eq!(
+        shell(&mount, "cat SUB/éTÉ sub/Été Sub/Été a A; ls -R"),
+        "1\n1\n1\n2\n3\n.:\nA\nSub\na\n\n./Sub:\nÉté\n"
+    );
     assert!(!Mount::new(dir.path().join("a.iso"), "").join("SUB").exists());
 }

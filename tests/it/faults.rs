@@ -26,9 +26,15 @@ fn every_thread_of_the_server_is_confined_unless_asked_otherwise() {
     assert!(fs::read(mount.join("packed")).unwrap() == source);
     assert!(!mount.log().contains("sandbox"), "{}", mount.log());
     let server = format!("/proc/{}", mount.server().as_raw_nonzero());
-    let fields = shell(&server, "cat task/*/status | grep -E '^(Cap(Prm|Eff|Bnd)|NoNewPrivs|Seccomp):' | sort -u");
+    let fields = shell(
+        &server,
+        "cat task/*/status | grep -E '^(Cap(Prm|Eff|Bnd)|NoNewPrivs|Seccomp):' | sort -u",
+    );
     let none = "\t0000000000000000\n";
-    assert_eq!(fields, format!("CapBnd:{none}CapEff:{none}CapPrm:{none}NoNewPrivs:\t1\nSeccomp:\t2\n"));
+    assert_eq!(
+        fields,
+        format!("CapBnd:{none}CapEff:{none}CapPrm:{none}NoNewPrivs:\t1\nSeccomp:\t2\n")
+    );
     let held = shell(&server, "readlink fd/* | sed 's/:.*//' | grep -vx pipe | sort -u");
     assert_eq!(held, format!("/dev/fuse\n/dev/null\n{}\nsocket\n", image.display()));
     assert_eq!(Mount::new(&image, "nosandbox").server_status("NoNewPrivs"), "0");
@@ -38,9 +44,19 @@ fn every_thread_of_the_server_is_confined_unless_asked_otherwise() {
 fn a_command_confines_itself_before_it_reads_the_image() {
     let dir = scratch();
     let image = fixture("hybrid/bluray.iso", &dir).display().to_string();
-    for command in [format!("info {image}"), format!("ls {image}"), format!("cat {image} CERTIFICATE/id.bdmv")] {
-        shell(&dir, &format!("strace -f -o calls -y -e trace=seccomp,landlock_restrict_self,pread64 $ZIMG {command}"));
-        let order = shell(&dir, r"grep -E 'bluray|seccomp|landlock' calls | sed -E 's/^[0-9]+ +//; s/\(.*//' | uniq");
+    for command in
+        [format!("info {image}"), format!("ls {image}"), format!("cat {image} CERTIFICATE/id.bdmv")]
+    {
+        shell(
+            &dir,
+            &format!(
+                "strace -f -o calls -y -e trace=seccomp,landlock_restrict_self,pread64 $ZIMG {command}"
+            ),
+        );
+        let order = shell(
+            &dir,
+            r"grep -E 'bluray|seccomp|landlock' calls | sed -E 's/^[0-9]+ +//; s/\(.*//' | uniq",
+        );
         assert_eq!(order, "landlock_restrict_self\nseccomp\npread64\n");
     }
 }
@@ -51,7 +67,8 @@ fn a_kernel_without_landlock_gets_the_rest_and_a_warning() {
         $ZIMG cat a.iso hello 2>&1 | head -n 2; grep -c '^seccomp.* = 0' calls";
     let dir = scratch();
     fs::copy(sample(), dir.path().join("a.iso")).unwrap();
-    let warning = "zimg: warning: the sandbox goes on without Landlock: this kernel does not offer it";
+    let warning =
+        "zimg: warning: the sandbox goes on without Landlock: this kernel does not offer it";
     assert_eq!(shell(&dir, script), format!("{warning}\n#!/bin/sh\n1\n"));
 }
 
@@ -79,7 +96,8 @@ fn signals_and_a_killed_server_leave_no_mount_even_in_mid_read() {
         std::thread::scope(|scope| {
             files.map(|file| scope.spawn(|| read_on(file)));
             read_at(mount.join("packed"), 7 << 20, 1).unwrap();
-            kill_process(if is_server { mount.server() } else { mount.supervisor() }, signal).unwrap();
+            kill_process(if is_server { mount.server() } else { mount.supervisor() }, signal)
+                .unwrap();
             assert_eq!(mount.wait_for_exit().code(), Some(status), "{}", mount.log());
         });
     }
@@ -108,7 +126,9 @@ fn two_hundred_mounts_leave_no_process_and_hold_no_descriptor() {
         done; ls mnt";
     assert_eq!(shell(&dir, script), "");
     let point = format!("{}/mn[t]", dir.path().display());
-    wait_until("every daemon has left", || shell("/proc", &format!("grep -ls '{point}' */cmdline || true")).is_empty());
+    wait_until("every daemon has left", || {
+        shell("/proc", &format!("grep -ls '{point}' */cmdline || true")).is_empty()
+    });
 }
 
 #[test]
@@ -144,10 +164,17 @@ fn a_read_that_the_storage_failed_succeeds_once_the_storage_does() {
         }
     }
     let (dir, _, source) = packed(4 << 20);
-    let device = Loop(shell(&dir, "truncate -s %4096 packed; cp packed whole; losetup -rf --show packed").trim().into());
+    let device = Loop(
+        shell(&dir, "truncate -s %4096 packed; cp packed whole; losetup -rf --show packed")
+            .trim()
+            .into(),
+    );
     let mount = Mount::new(&device.0, "");
     let file = mount.join(&names(&mount)[0]);
-    shell(&dir, &format!("truncate -s 64K packed; losetup -c {0}; blockdev --flushbufs {0}", device.0));
+    shell(
+        &dir,
+        &format!("truncate -s 64K packed; losetup -c {0}; blockdev --flushbufs {0}", device.0),
+    );
     assert_eio(fs::read(&file));
     shell(&dir, &format!("cat whole > packed; losetup -c {}", device.0));
     assert!(fs::read(&file).unwrap() == source);

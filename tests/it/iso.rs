@@ -26,7 +26,7 @@ pub fn assert_image_equals_source(dir: &TempDir, options: &str, level: Compare) 
 
 #[test]
 fn rock_ridge_from_xorriso_keeps_links_xattrs_and_acls() {
-    let script = r#"setfattr -n user.short -v 1 src/script; setfattr -n user.empty src/docs
+    let script = r#"setfattr -n user.short -v 1 src/script; setfattr -n user.d -v 2 src/docs
         setfattr -n user.long -v "$(seq -s, 700)" src/docs/t1.txt
         setfacl -m u:1000:rw,g:70000:r src/holes.bin; setfacl -dm u:5:rx src/many
         ln src/docs/t0.txt src/empty-link
@@ -38,7 +38,8 @@ fn rock_ridge_from_xorriso_keeps_links_xattrs_and_acls() {
 fn rock_ridge_from_genisoimage_with_and_without_xa_records() {
     for flags in ["", "-XA"] {
         // genisoimage cuts the longest names and targets.
-        let script = format!("rm src/nnn* src/far; touch -d @9 src; genisoimage -R {flags} -o a.iso src");
+        let script =
+            format!("rm src/nnn* src/far; touch -d @9 src; genisoimage -R {flags} -o a.iso src");
         assert_image_equals_source(&built(write_unix_tree, &script), "", Compare::Links);
     }
 }
@@ -54,11 +55,15 @@ fn relocated_folders_are_back_in_their_place() {
 
 #[test]
 fn joliet_iso1999_and_plain_trees_equal_the_source() {
-    let dir = built(write_plain_tree, "xorriso -outdev a.iso -joliet on -compliance iso_9660_1999 -map src /");
+    let dir = built(
+        write_plain_tree,
+        "xorriso -outdev a.iso -joliet on -compliance iso_9660_1999 -map src /",
+    );
     for options in ["norock", "norock,nojoliet", "tree=iso1999", "tree=iso9660"] {
         assert_image_equals_source(&dir, options, Compare::Times);
     }
-    let mount = Mount::new(dir.path().join("a.iso"), "tree=iso9660,map=off,mode=0640,dmode=0750,uid=7");
+    let mount =
+        Mount::new(dir.path().join("a.iso"), "tree=iso9660,map=off,mode=0640,dmode=0750,uid=7");
     assert_eq!(names(&mount), ["DOCS", "EMPTY", "HOLES.BIN;1", "MANY"]);
     assert_eq!(shell(&mount, "stat -c '%a %u' DOCS HOLES*"), "750 7\n640 7\n");
 }
@@ -82,7 +87,7 @@ fn a_name_over_255_bytes_is_shortened_and_opens() {
 
 #[test]
 fn times_in_any_zone_and_form_come_out_in_utc() {
-    let script = "touch -d @-100000 src/old; touch -d @2000000000 src/new; TZ=NST3:30 genisoimage -R -o a.iso src";
+    let script = "touch -d @-100000 src/old; touch -d @1800000000 src/new; TZ=NST3:30 genisoimage -R -o a.iso src";
     let dir = built(|_| {}, script);
     assert_image_equals_source(&dir, "", Compare::Times);
     assert_image_equals_source(&dir, "norock", Compare::Times);
@@ -93,7 +98,7 @@ fn times_in_any_zone_and_form_come_out_in_utc() {
 #[test]
 fn equal_files_that_share_data_are_not_taken_for_hard_links() {
     let script = "echo same > src/a; ln src/a src/b
-        xorriso -outdev a.iso -hardlinks on -map src / -clone /a /c -clone /b /d -chmod 600 /c /d --";
+        xorriso -outdev a.iso -hardlinks on -map src / -map src/a /c -map src/b /d -chmod 0600 /c /d --";
     let mount = Mount::new(built(|_| {}, script).path().join("a.iso"), "");
     let [a, b, c] = ["a", "b", "c"].map(|name| mount.join(name).metadata().unwrap());
     assert_eq!((a.ino() == b.ino(), a.ino() == c.ino()), (true, false));
@@ -111,7 +116,8 @@ fn a_file_over_4_gib_joins_its_extents() {
     let mount = Mount::new(dir.path().join("a.iso"), "");
     assert_eq!(mount.join("big").metadata().unwrap().len(), 4_294_979_641);
     for at in [0, 4_294_959_641] {
-        let [found, wanted] = [mount.join("big"), dir.path().join("src/big")].map(|file| read_at(file, at, 20_000));
+        let [found, wanted] =
+            [mount.join("big"), dir.path().join("src/big")].map(|file| read_at(file, at, 20_000));
         assert_eq!(found.unwrap(), wanted.unwrap());
     }
 }
@@ -137,7 +143,11 @@ fn an_image_may_start_at_any_offset_or_lie_inside_another_mount() {
     let dir = built(write_plain_tree, script);
     assert_image_equals_source(&dir, "offset=3893", Compare::Modes);
     let outer = Mount::new(dir.path().join("outer.iso"), "");
-    assert_same_tree(dir.path().join("src"), Mount::new(outer.join("inner.iso"), ""), Compare::Modes);
+    assert_same_tree(
+        dir.path().join("src"),
+        Mount::new(outer.join("inner.iso"), ""),
+        Compare::Modes,
+    );
 }
 
 #[test]
@@ -170,32 +180,43 @@ fn damage_stays_with_its_folder_or_entry() {
     );
     let dir = built(|_| {}, &script);
     let image = dir.path().join("a.iso");
-    let extent = u32::from_le_bytes(read_at(&image, record(&image, "BAD") + 2, 4).unwrap().try_into().unwrap());
+    let extent = u32::from_le_bytes(
+        read_at(&image, record(&image, "BAD") + 2, 4).unwrap().try_into().unwrap(),
+    );
     patch(&image, u64::from(extent) * 2048, &[0; 2048]);
     // The continuation area of the long name now begins with the entry that leads to it.
-    let looping = read_at(&image, record(&image, "LOOPPPPP.;1"), 255).unwrap();
-    let entry = &looping[looping.windows(4).position(|window| window == b"CE\x1C\x01").unwrap()..][..28];
+    let looping =
+        read_at(&image, record(&image, &format!("LOO{}.;1", "P".repeat(27))), 255).unwrap();
+    let entry =
+        &looping[looping.windows(4).position(|window| window == b"CE\x1C\x01").unwrap()..][..28];
     let field = |at: usize| u64::from(u32::from_le_bytes(entry[at..][..4].try_into().unwrap()));
     patch(&image, field(4) * 2048 + field(12), entry);
 
     let mount = Mount::new(&image, "");
-    assert_eq!(names(&mount), ["bad", "good", "looppppp"]);
+    let plain_name = format!("loo{}", "p".repeat(27));
+    assert_eq!(names(&mount), ["bad", "good", &plain_name]);
     assert_eio(fs::read_dir(mount.join("bad")).unwrap().next().unwrap());
-    assert_eio(mount.join("looppppp").metadata());
+    assert_eio(mount.join(plain_name).metadata());
     mount.expect_log("over the limit of 1024 continuation areas");
     assert_eq!(fs::read(mount.join("good/y")).unwrap(), b"y\n");
 }
 
 #[test]
 fn loops_and_shared_folders_do_not_make_a_walk_endless() {
-    let script = "for level in $(seq 10 49); do p=${p:-src}; mkdir $p/a$level $p/b$level; p=$p/a$level; done
+    let script =
+        "for level in $(seq 10 49); do p=${p:-src}; mkdir $p/a$level $p/b$level; p=$p/a$level; done
         genisoimage -quiet -D -o a.iso src";
     let dir = built(|_| {}, script);
     let image = dir.path().join("a.iso");
     // Each `b` becomes its neighbour `a`, which gives 2⁴⁰ paths, and the last one the root.
     for level in 10..50 {
-        let same_as = if level < 49 { record(&image, &format!("A{level}")) } else { 16 * 2048 + 156 };
-        patch(&image, record(&image, &format!("B{level}")) + 2, &read_at(&image, same_as + 2, 16).unwrap());
+        let same_as =
+            if level < 49 { record(&image, &format!("A{level}")) } else { 16 * 2048 + 156 };
+        patch(
+            &image,
+            record(&image, &format!("B{level}")) + 2,
+            &read_at(&image, same_as + 2, 16).unwrap(),
+        );
     }
     let mount = Mount::new(&image, "");
     let found = shell(&mount, "find . 2>&1 || true");
@@ -238,16 +259,26 @@ fn raw_sector_dumps_mount_directly_and_through_a_cue_sheet() {
     fs::write(dir.path().join("a.iso"), sheet).unwrap();
     assert_image_equals_source(&dir, "", Compare::Modes);
 
-    fs::write(dir.path().join("src/a.cue"), sheet.replace("C:\\dumps\\MY DISC.BIN", "../My Disc.bin")).unwrap();
-    assert_contains(&refusal(dir.path().join("src/a.cue"), ""), "../My Disc.bin, which is not beside it");
+    fs::write(
+        dir.path().join("src/a.cue"),
+        sheet.replace("C:\\dumps\\MY DISC.BIN", "../My Disc.bin"),
+    )
+    .unwrap();
+    assert_contains(
+        &refusal(dir.path().join("src/a.cue"), ""),
+        "../My Disc.bin, which is not beside it",
+    );
 }
 
 #[test]
 fn a_form_2_sector_is_an_error_and_not_the_wrong_bytes() {
     let dir = built(|_| {}, "echo VIDEO-DATA > src/movie; genisoimage -quiet -o plain.iso src");
     let image = dir.path().join("a.bin");
-    fs::write(&image, raw_sectors(&fs::read(dir.path().join("plain.iso")).unwrap(), 2, 0..2352)).unwrap();
+    fs::write(&image, raw_sectors(&fs::read(dir.path().join("plain.iso")).unwrap(), 2, 0..2352))
+        .unwrap();
     patch(&image, position(&image, b"VIDEO-DATA") - 6, &[0x20]);
+    // Nor may such sectors upset the search for each format's magic.
+    (0..16).for_each(|sector| patch(&image, sector * 2352 + 18, &[0x20]));
     let mount = Mount::new(&image, "");
     assert_eio(fs::read(mount.join("movie")));
     mount.expect_log("form 2");

@@ -2,11 +2,17 @@
 //! and the tools that `scripts/test` installs.
 
 mod aaru;
+mod behaviour;
 mod erofs;
 mod extract;
+mod faults;
+mod hybrid;
 mod iso;
 mod nintendo;
+mod printing;
+mod refusals;
 mod support;
 mod system;
 mod verify;
 mod wdf;
+mod zisofs;

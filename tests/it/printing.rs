@@ -7,19 +7,31 @@ use crate::support::*;
 
 #[test]
 fn ls_and_cat_agree_with_the_source() {
-    let dir = built(write_unix_tree, "xorriso -outdev a.iso -hardlinks on -map src / -set_filter_r --zisofs / --");
+    let dir = built(
+        write_unix_tree,
+        "xorriso -outdev a.iso -hardlinks on -map src / -set_filter_r --zisofs / --",
+    );
     shell(&dir, "diff <($ZIMG ls -R a.iso | sort) <(find src -mindepth 1 -printf '%P\n' | sort)");
     shell(&dir, "diff <($ZIMG ls a.iso /docs | sort) <(ls src/docs | sort)");
-    shell(&dir, "for f in holes.bin relative docs/../hard; do $ZIMG cat a.iso $f | cmp - src/$f; done");
-    let long = shell(&dir, "for f in script relative block; do $ZIMG ls -l a.iso $f; done | tr -s ' '");
+    shell(
+        &dir,
+        "for f in holes.bin relative docs/../hard; do $ZIMG cat a.iso $f | cmp - src/$f; done",
+    );
+    let long =
+        shell(&dir, "for f in script relative block; do $ZIMG ls -l a.iso $f; done | tr -s ' '");
     assert_eq!(
         long,
         "-rwsr-xr-x 1 0 0 19 2011-02-03 04:05 script\n\
          lrwxrwxrwx 1 0 0 11 2011-02-03 04:05 relative -> docs/t1.txt\n\
          brw-r--r-- 1 0 0 8, 17 2011-02-03 04:05 block\n"
     );
-    for (path, cause) in [("nothing", "no such file"), ("docs", "is a folder"), ("fifo", "not a regular file")] {
-        assert_contains(&run_failing(zimg().current_dir(&dir).args(["cat", "a.iso", path]), 2), cause);
+    for (path, cause) in
+        [("nothing", "no such file"), ("docs", "is a folder"), ("fifo", "not a regular file")]
+    {
+        assert_contains(
+            &run_failing(zimg().current_dir(&dir).args(["cat", "a.iso", path]), 2),
+            cause,
+        );
     }
 }
 
@@ -27,7 +39,10 @@ fn ls_and_cat_agree_with_the_source() {
 fn cat_ends_quietly_when_its_reader_does_but_not_on_a_full_disk() {
     let cat = format!("$ZIMG cat {} zeros.bin", sample().display());
     assert_eq!(shell("/", &format!("({cat} | head -c 3 | wc -c) 2>&1")), "3\n");
-    assert_contains(&shell("/", &format!("{cat} 2>&1 > /dev/full || echo $?")), "No space left on device\n2");
+    assert_contains(
+        &shell("/", &format!("{cat} 2>&1 > /dev/full || echo $?")),
+        "No space left on device\n2",
+    );
 }
 
 #[test]
@@ -39,12 +54,18 @@ fn names_and_labels_cannot_command_a_terminal() {
         let text = shell(&dir, &format!("$ZIMG {command}"));
         assert!(text.chars().all(|letter| letter == '\n' || !letter.is_control()), "{text:?}");
     }
-    assert_eq!(info(dir.path().join("a.iso"))["layers"][0]["label"], "L\x1B]0;x\x07\x7F\u{9B}\u{FFFD}");
+    assert_eq!(
+        info(dir.path().join("a.iso"))["layers"][0]["label"],
+        "L\x1B]0;x\x07\x7F\u{9B}\u{FFFD}"
+    );
 }
 
 #[test]
 fn the_library_walks_and_reads() {
-    let dir = built(write_plain_tree, "ln -s docs/t65537.txt src/link; genisoimage -quiet -R -o a.iso src");
+    let dir = built(
+        write_plain_tree,
+        "ln -s docs/t65537.txt src/link; genisoimage -quiet -R -o a.iso src",
+    );
     let image = zimg::Image::open(dir.path().join("a.iso"), &"nocase".parse().unwrap()).unwrap();
     let entries: Vec<_> = image.walk("").unwrap().map(Result::unwrap).collect();
     assert_eq!(entries.len(), snapshot(&dir.path().join("src"), Compare::Contents).len());

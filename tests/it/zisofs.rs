@@ -10,14 +10,17 @@ use crate::support::*;
 
 #[test]
 fn every_writer_and_block_size_equals_the_source() {
-    let xorriso = |settings| format!("xorriso -outdev a.iso -map src / -zisofs {settings} -set_filter_r --zisofs / --");
+    let xorriso = |settings| {
+        format!("xorriso -outdev a.iso -map src / -zisofs {settings} -set_filter_r --zisofs / --")
+    };
     for (script, entry) in [
         (xorriso("block_size=32k"), &b"ZF\x10\x01pz\x04\x0F"[..]),
         (xorriso("block_size=128k"), b"ZF\x10\x01pz\x04\x11"),
         (xorriso("version_2=on"), b"ZF\x10\x02PZ"),
         (xorriso("version_2=on:susp_z2=on"), b"Z2\x10\x02PZ"),
         ("mkzftree src packed; genisoimage -quiet -R -z -o a.iso packed".into(), b"ZF\x10\x01pz"),
-        ("bsdtar -cf a.iso --format iso9660 --options zisofs -C src .".into(), b"ZF\x10\x01pz"),
+        // bsdtar 3.6 damages some blocks of larger files, and cannot read them itself.
+        ("find src -size +4k -type f -delete; seq 5000 > src/a; bsdtar -cf a.iso --format iso9660 --options zisofs -C src .".into(), b"ZF\x10\x01pz"),
     ] {
         let dir = built(write_plain_tree, &script);
         position(dir.path().join("a.iso"), entry);
@@ -48,8 +51,15 @@ fn lone_files_of_every_layout_and_codec() {
         for codec in codecs.split(' ') {
             let name = format!("{layout}-{codec}.dat");
             let image = fixture(&format!("zisofs/{name}"), &dir);
-            assert_eq!(sha256(fs::read(Mount::new(&image, "").join(&name)).unwrap()), digest, "{name}");
-            assert_eq!(info(&image)["layers"][0]["codecs"][0], codec.replace("32", "").replace("64", ""));
+            assert_eq!(
+                sha256(fs::read(Mount::new(&image, "").join(&name)).unwrap()),
+                digest,
+                "{name}"
+            );
+            assert_eq!(
+                info(&image)["layers"][0]["codecs"][0],
+                codec.replace("32", "").replace("64", "")
+            );
         }
     }
     let mount = Mount::new(fixture("zisofs/draft-upper.iso", &dir), "");
@@ -73,16 +83,25 @@ fn a_file_over_4_gib_has_its_holes_and_its_end() {
 
 #[test]
 fn a_lone_file_is_a_container() {
-    let dir = built(write_plain_tree, "genisoimage -quiet -R -o plain.iso src; mkzftree -F plain.iso a.iso");
+    let dir = built(
+        write_plain_tree,
+        "genisoimage -quiet -R -o plain.iso src; mkzftree -F plain.iso a.iso",
+    );
     let mount = Mount::new(dir.path().join("a.iso"), "");
     assert_eq!(names(&mount), ["a.iso", "contents"]);
-    assert_eq!(fs::read(mount.join("a.iso")).unwrap(), fs::read(dir.path().join("plain.iso")).unwrap());
+    assert_eq!(
+        fs::read(mount.join("a.iso")).unwrap(),
+        fs::read(dir.path().join("plain.iso")).unwrap()
+    );
     assert_same_tree(dir.path().join("src"), mount.join("contents"), Compare::Modes);
     assert_image_equals_source(&dir, "view=contents", Compare::Modes);
     assert_eq!(names(Mount::new(dir.path().join("a.iso"), "view=raw")), ["a.iso"]);
 
     shell(&dir, "cp a.iso n0; for n in $(seq 12); do mkzftree -f -F n$((n - 1)) n$n; done");
-    assert_contains(&refusal(dir.path().join("n12"), "view=contents"), "containers inside one another");
+    assert_contains(
+        &refusal(dir.path().join("n12"), "view=contents"),
+        "containers inside one another",
+    );
 }
 
 #[test]
@@ -110,7 +129,8 @@ fn a_bad_block_or_pointer_fails_only_its_own_reads() {
 #[test]
 fn any_reads_at_any_cache_size_and_thread_count_equal_the_source() {
     let dir = scratch();
-    let source = [prose(1, 3 << 20), vec![0; 500_000], noise(2, 300_001), prose(3, 2 << 20)].concat();
+    let source =
+        [prose(1, 3 << 20), vec![0; 500_000], noise(2, 300_001), prose(3, 2 << 20)].concat();
     fs::write(dir.path().join("source"), &source).unwrap();
     shell(&dir, "mkzftree -F source packed");
     for seed in 0..8 {

@@ -17,15 +17,14 @@ pub(super) fn is_present(bytes: &Bytes, session: u32) -> Result<bool> {
     let first = u64::from(session) * 2048 + 32768;
     let mut unknown = 0;
     for at in (0..STEPS_SEARCHED).map(|step| first + step * 2048 + 1) {
-        if !bytes.holds(at, 5) {
-            break;
+        if bytes.has_magic(at, b"NSR02")? || bytes.has_magic(at, b"NSR03")? {
+            return Ok(true);
         }
-        match &bytes.read_struct(at)? {
-            b"NSR02" | b"NSR03" => return Ok(true),
-            b"BEA01" | b"TEA01" | b"CD001" | b"BOOT2" | b"CDW02" => unknown = 0,
-            // Blocks of up to 32 KiB leave gaps between the identifiers.
-            _ if unknown == 15 => break,
-            _ => unknown += 1,
+        // Blocks of up to 32 KiB leave gaps between the identifiers.
+        let is_known = bytes.has_magic(at, b"CD001")? || bytes.has_magic(at, b"BEA01")?;
+        unknown = if is_known { 0 } else { unknown + 1 };
+        if unknown == 16 {
+            break;
         }
     }
     Ok(false)

@@ -45,7 +45,7 @@ pub fn run_failing(command: &mut Command, status: i32) -> String {
 pub fn shell(folder: impl AsRef<Path>, script: &str) -> String {
     let mut bash = Command::new("bash");
     bash.args(["-euo", "pipefail", "-c", script]).env("ZIMG", ZIMG).env("LC_ALL", "C.UTF-8");
-    run(bash.current_dir(folder))
+    run(bash.current_dir(&folder))
 }
 
 /// What `zimg info --json` says of `image`.

@@ -120,7 +120,7 @@ pub fn xattrs(path: &Path) -> BTreeMap<String, Vec<u8>> {
 
 /// The sorted names in a folder.
 pub fn names(folder: impl AsRef<Path>) -> Vec<String> {
-    let entries = std::fs::read_dir(folder).unwrap();
+    let entries = std::fs::read_dir(&folder).unwrap();
     let mut names: Vec<_> =
         entries.map(|entry| entry.unwrap().file_name().to_string_lossy().into_owned()).collect();
     names.sort();
