@@ -94,7 +94,9 @@ fn signals_and_a_killed_server_leave_no_mount_even_in_mid_read() {
             }
         };
         std::thread::scope(|scope| {
-            files.map(|file| scope.spawn(|| read_on(file)));
+            for file in files {
+                scope.spawn(|| read_on(file));
+            }
             read_at(mount.join("packed"), 7 << 20, 1).unwrap();
             kill_process(if is_server { mount.server() } else { mount.supervisor() }, signal)
                 .unwrap();

@@ -166,8 +166,9 @@ fn hfsplus_refuses_a_loop_and_what_it_would_misread() {
     assert_eio(fs::read(mount.join("docs/t1.txt")));
     assert_eio(fs::read(mount.join("docs/t2048.txt")));
     assert_eio(fs::read(mount.join("many/f1.txt")));
-    ["compressed files are not", "hard links are not", "a loop in the leaves"]
-        .map(|line| mount.expect_log(line));
+    for line in ["compressed files are not", "hard links are not", "a loop in the leaves"] {
+        mount.expect_log(line);
+    }
     assert_eq!(fs::read(mount.join("docs/t2047.txt")).unwrap(), prose(2047, 2047));
 }
 
