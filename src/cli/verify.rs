@@ -8,7 +8,7 @@ use super::progress::Meter;
 use super::sweep::{FileReader, Sweep};
 use super::{Failure, Outcome};
 use crate::audit::{Audit, Covers};
-use crate::error::{Result, contain_panic};
+use crate::error::{ErrorKind, Result, contain_panic};
 use crate::image::Image;
 use crate::options::Options;
 use crate::stack::Inside;
@@ -26,9 +26,7 @@ struct Checksums {
 
 pub(super) fn run(image: &Image, options: &Options) -> Outcome {
     let meter = Meter::start();
-    if let Inside::Refused(error) = &image.stack.inside {
-        meter.fault(&error.clone().context("the medium inside"));
-    }
+
     let inventory = Inventory::take(&image.view, &[], &meter)?;
     read_metadata(&image.view, &inventory, &meter);
     let checksums = test_layers(image, &meter);
@@ -95,6 +93,15 @@ fn test_layers(image: &Image, meter: &Meter) -> Checksums {
         }
         let unchecked = audit.unchecked.iter().map(printable);
         checksums.lines.extend(unchecked.map(|what| format!("not checked: {what}")));
+    }
+    if let Inside::Refused(error) = &image.stack.inside {
+        let error = error.clone().context("the medium inside");
+        match error.kind() {
+            ErrorKind::Unsupported => {
+                checksums.lines.push(printable(format!("not checked: {error}")))
+            }
+            _ => meter.fault(&error),
+        }
     }
     checksums
 }

@@ -50,7 +50,7 @@ pub(super) fn allow_only(role: Role) -> Outcome {
             always.extend([
                 SYS_mkdirat, SYS_mknodat, SYS_symlinkat, SYS_linkat, SYS_renameat2, SYS_unlinkat,
                 SYS_pwrite64, SYS_ftruncate, SYS_fchown, SYS_fchownat, SYS_fchmod, SYS_utimensat,
-                SYS_fsetxattr, SYS_lsetxattr, SYS_fchdir,
+                SYS_fsetxattr, SYS_lsetxattr, SYS_fchdir, crate::sys::mode::SYS_FCHMODAT2,
             ]);
             only_if.extend(terminal);
             // Folders and new files alone, so that it cannot open a device that it has made.

@@ -3,4 +3,5 @@
 
 pub(crate) mod lz4;
 pub(crate) mod memory;
+pub(crate) mod mode;
 pub(crate) mod process;

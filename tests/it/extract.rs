@@ -32,7 +32,7 @@ fn root_gets_everything_back() {
         "cd src; setfattr -n user.a -v one docs/t1.txt docs; setfattr -h -n trusted.b -v two relative fifo
         setfacl -m u:99:r docs/t2047.txt; setfacl -d -m u:99:rx docs; ln relative docs/same-link
         setfattr -n security.capability -v 0sAQAAAgAgAAAAAAAAAAAAAAAAAAA= docs/t2048.txt
-        chown -h 7:8 relative char; chmod 0 docs/deep/er; chmod 0750 .; touch -d @1.000000002 hard",
+        chown -h 7:8 relative char; chmod 0 docs/deep/er; chmod 6755 fifo; chmod 0750 .; touch -d @1.000000002 hard",
     );
     pack(dir.path(), &["-zlzma", "-Eall-fragments"]);
     for threads in [1, 5] {

@@ -168,6 +168,14 @@ fn a_damaged_medium_inside_a_container_is_a_fault() {
 }
 
 #[test]
+fn an_unsupported_medium_inside_a_container_is_no_fault() {
+    let dir = scratch();
+    let image = fixture("nintendo/wii.wdf", &dir);
+    patch(&image, position(&image, b"Root-CA"), b"Home");
+    assert_contains(&passes(&image, "", "readable"), "not checked: the medium inside");
+}
+
+#[test]
 fn names_cannot_command_the_terminal() {
     let dir = scratch();
     let image = iso(&dir, r"mv src/docs src/$'a\e[2Jb'; xorriso -md5 on -outdev a.iso -map src /");

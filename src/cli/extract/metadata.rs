@@ -8,6 +8,7 @@ use rustix::fs::{self, AtFlags, Gid, Mode, Timespec, Timestamps, Uid, XattrFlags
 use rustix::io::Errno;
 
 use crate::error::{Context, Result};
+use crate::sys::mode::set_without_following;
 use crate::tree::{Attributes, FileKind, NodeId, Timestamp, Tree, Xattr};
 
 #[derive(Clone, Copy)]
@@ -44,12 +45,18 @@ impl Restorer {
             last_access: timespec(attributes.accessed),
             last_modification: timespec(attributes.modified),
         };
+        let mode = self.mode(&attributes, has_owner);
         let timed = match target {
             Target::Open(file) => {
-                self.attempt("modes", fs::fchmod(file, self.mode(&attributes, has_owner)))?;
+                self.attempt("modes", fs::fchmod(file, mode))?;
                 fs::futimens(file, &times)
             }
             Target::Named(folder, name) => {
+                // It was made with its mode, of which a change of owner has cleared these bits.
+                let is_set_id = mode.intersects(Mode::SUID | Mode::SGID);
+                if is_set_id && attributes.kind != FileKind::Symlink {
+                    self.attempt("modes", set_without_following(folder, name, mode))?;
+                }
                 fs::utimensat(folder, name, &times, AtFlags::SYMLINK_NOFOLLOW)
             }
         };
@@ -75,7 +82,16 @@ impl Restorer {
         use Errno as E;
         match outcome {
             // ENOSPC is how ext4 refuses a large attribute.
-            Err(E::PERM | E::ACCESS | E::NOTSUP | E::INVAL | E::RANGE | E::TOOBIG | E::NOSPC) => {
+            Err(
+                E::PERM
+                | E::ACCESS
+                | E::NOSYS
+                | E::NOTSUP
+                | E::INVAL
+                | E::RANGE
+                | E::TOOBIG
+                | E::NOSPC,
+            ) => {
                 self.omit(what);
                 Ok(false)
             }

@@ -97,7 +97,8 @@ pub(super) fn fill_file(file: &File, reader: &mut FileReader) -> Result<()> {
     Ok(())
 }
 
-/// Makes a device, a pipe or a socket with its final mode: a later `chmod` would follow a symlink.
+/// Makes a device, a pipe or a socket with its final mode: before Linux 6.6, a later `chmod`
+/// would follow a symlink.
 pub(super) fn create_special(
     folder: BorrowedFd,
     name: &[u8],
