@@ -49,7 +49,6 @@ struct State {
 
 struct Stream {
     id: u64,
-    file: u64,
     bytes: Bytes,
     /// Where the furthest read ended.
     position: u64,
@@ -64,9 +63,9 @@ struct Stream {
 
 impl Stream {
     /// A stream that is read with gaps is not sequential, however near its reads are.
-    fn continues_at(&self, file: u64, offset: u64) -> bool {
+    fn continues_at(&self, bytes: &Bytes, offset: u64) -> bool {
         let slack = if self.read < PROOF { self.read.min(DISORDER / 4) / 2 } else { DISORDER };
-        self.file == file && offset.abs_diff(self.position) <= slack
+        self.bytes.is_same(bytes) && offset.abs_diff(self.position) <= slack
     }
 
     fn wants_work(&self, workers: usize, share_of_cache: u64) -> bool {
@@ -84,15 +83,14 @@ impl DecodeAhead {
         Self { shared: Arc::new(shared) }
     }
 
-    /// Notes that `len` bytes from `offset` of `bytes` are about to be read. `file` tells files apart.
-    pub fn note_read(&self, file: u64, bytes: &Bytes, offset: u64, len: u64) {
+    /// Notes that `len` bytes from `offset` of `bytes` are about to be read.
+    pub fn note_read(&self, bytes: &Bytes, offset: u64, len: u64) {
         let mut state = self.shared.state.lock();
-        let found = state.streams.iter().position(|stream| stream.continues_at(file, offset));
+        let found = state.streams.iter().position(|stream| stream.continues_at(bytes, offset));
         let mut stream = found.and_then(|index| state.streams.remove(index)).unwrap_or_else(|| {
             state.next_id += 1;
             Stream {
                 id: state.next_id,
-                file,
                 bytes: bytes.clone(),
                 position: 0,
                 read: 0,
@@ -114,6 +112,14 @@ impl DecodeAhead {
                 self.start_workers();
             }
             self.shared.work_waits.notify_one();
+        }
+    }
+
+    /// As [`note_read`](Self::note_read), for a reader that will go on to the next files. Where
+    /// files share blocks, the stream is then followed in the layer that has those blocks.
+    pub fn note_read_beneath(&self, bytes: &Bytes, offset: u64, len: u64) {
+        if let Some((layer, at)) = bytes.encoded_layer(offset) {
+            self.note_read(&layer, at, len);
         }
     }
 

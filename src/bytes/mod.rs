@@ -17,7 +17,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 pub(crate) use ahead::DecodeAhead;
-pub(crate) use cache::{Cache, Weigh};
+pub(crate) use cache::{Cache, Counter, Weigh};
 pub(crate) use extents::Extents;
 pub(crate) use host::HostFile;
 pub(crate) use parse::Fields;
@@ -214,6 +214,27 @@ impl Bytes {
             }
         };
         Ok(Piece { len: want, place })
+    }
+
+    /// The whole of the layer whose map has the block that holds `offset`, and that place in it.
+    fn encoded_layer(&self, offset: u64) -> Option<(Self, u64)> {
+        let Backing::Map(map) = &self.origin.backing else { return None };
+        let at = (offset < self.present).then(|| self.start + offset)?;
+        match map.run_at(at, 1).ok()? {
+            Run::Zeros { .. } => None,
+            Run::Stored { below, at, .. } => below.encoded_layer(at),
+            Run::Encoded { .. } => Some((self.whole(), at)),
+        }
+    }
+
+    /// What this is a slice of.
+    fn whole(&self) -> Self {
+        let len = self.origin.len;
+        Self { origin: self.origin.clone(), start: 0, len, present: len }
+    }
+
+    fn is_same(&self, other: &Self) -> bool {
+        (self.origin.id, self.start, self.len) == (other.origin.id, other.start, other.len)
     }
 
     fn missing(&self, offset: u64) -> crate::Error {

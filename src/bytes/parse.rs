@@ -61,10 +61,8 @@ impl Bytes {
             let start = at - skip;
             let key = Key { origin: origin.id, what: "page", at: start, variant: 0 };
             let load = || {
-                let whole =
-                    Self { origin: origin.clone(), start: 0, len: origin.len, present: origin.len };
                 let mut page = vec![0; PAGE.min(origin.len - start) as usize];
-                whole.read_at(start, &mut page).map(|()| page)
+                self.whole().read_at(start, &mut page).map(|()| page)
             };
             let page = origin.cache.get_or_load(key, |_| true, load)?;
             let (out, rest) = buf.split_at_mut(buf.len().min((PAGE - skip) as usize));

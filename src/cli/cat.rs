@@ -19,7 +19,7 @@ pub(super) fn run(image: &Image, path: &Path, options: &Options) -> Outcome {
     let mut out = std::io::stdout().lock();
     for offset in (0..bytes.len()).step_by(CHUNK as usize) {
         let len = CHUNK.min(bytes.len() - offset);
-        ahead.note_read(file, &bytes, offset, len);
+        ahead.note_read(&bytes, offset, len);
         let written =
             bytes.with_range(offset, len as usize, &mut scratch, |data| out.write_all(data));
         written.context(path.display())??;

@@ -127,7 +127,7 @@ impl FileReader<'_> {
             let len = READ_LEN.min(size - offset);
             // A file that is a batch by itself may be the only one left to keep the cores busy.
             if size > BATCH_WORK {
-                self.ahead.note_read(self.index as u64, &self.bytes, offset, len);
+                self.ahead.note_read(&self.bytes, offset, len);
             }
             self.bytes
                 .with_range(offset, len as usize, self.scratch, |data| visit(offset, data))??;

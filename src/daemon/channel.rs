@@ -73,12 +73,18 @@ impl Channel {
         })
     }
 
-    pub fn send_descriptor(&self, descriptor: BorrowedFd) -> io::Result<()> {
+    /// Hands the server its device, and says whether the supervisor could abort the connection.
+    pub fn send_device(&self, descriptor: BorrowedFd, can_abort: bool) -> io::Result<()> {
         let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(1))];
         let descriptors = [descriptor];
         let mut control = SendAncillaryBuffer::new(&mut space);
         control.push(SendAncillaryMessage::ScmRights(&descriptors));
-        net::sendmsg(&self.0, &[IoSlice::new(&[0])], &mut control, SendFlags::NOSIGNAL)?;
+        net::sendmsg(
+            &self.0,
+            &[IoSlice::new(&[can_abort.into()])],
+            &mut control,
+            SendFlags::NOSIGNAL,
+        )?;
         Ok(())
     }
 }
@@ -89,15 +95,16 @@ impl AsFd for Channel {
     }
 }
 
-/// The descriptor that comes with the next message on `socket`, if one does.
-pub(super) fn receive_descriptor(socket: impl AsFd) -> Option<OwnedFd> {
+/// The descriptor that comes with the next message on `socket`, if one does, and its one flag.
+pub(super) fn receive_device(socket: impl AsFd) -> Option<(OwnedFd, bool)> {
     let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(1))];
-    let mut control = RecvAncillaryBuffer::new(&mut space);
-    let flags = RecvFlags::CMSG_CLOEXEC;
-    retry_on_intr(|| net::recvmsg(&socket, &mut [IoSliceMut::new(&mut [0])], &mut control, flags))
+    let (mut control, mut flag) = (RecvAncillaryBuffer::new(&mut space), [0]);
+    let mut data = [IoSliceMut::new(&mut flag)];
+    retry_on_intr(|| net::recvmsg(&socket, &mut data, &mut control, RecvFlags::CMSG_CLOEXEC))
         .ok()?;
-    control.drain().find_map(|message| match message {
+    let device = control.drain().find_map(|message| match message {
         RecvAncillaryMessage::ScmRights(mut descriptors) => descriptors.next(),
         _ => None,
-    })
+    });
+    Some((device?, flag != [0]))
 }

@@ -9,7 +9,7 @@ use std::process::Command;
 
 use rustix::mount::MountFlags;
 
-use super::channel::receive_descriptor;
+use super::channel::receive_device;
 use super::mount::without_fuse;
 use crate::error::{Context, Error, ErrorKind, Result};
 use crate::options::Options;
@@ -46,7 +46,9 @@ pub(super) fn mount(source: &Path, point: &Path, options: &Options) -> Result<Ow
     command.arg("-o").arg(OsString::from_vec(list)).arg("--").arg(point);
     command.env("_FUSE_COMMFD", "0").stdin(OwnedFd::from(theirs));
     run(command)?;
-    receive_descriptor(ours).ok_or_else(|| Error::new(ErrorKind::Io, "fusermount3 sent no device"))
+    receive_device(ours)
+        .map(|(device, _)| device)
+        .ok_or_else(|| Error::new(ErrorKind::Io, "fusermount3 sent no device"))
 }
 
 pub(super) fn unmount(point: &Path, lazy: bool) -> Result<()> {

@@ -8,9 +8,11 @@ use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 
-use rustix::fs::{AtFlags, CWD, StatxFlags};
+use rustix::fs::{AtFlags, CWD, Mode, OFlags, StatxFlags};
 use rustix::io::Errno;
-use rustix::mount::UnmountFlags;
+use rustix::mount::{
+    FsMountFlags, FsOpenFlags, MountAttrFlags, UnmountFlags, fsconfig_create, fsmount, fsopen,
+};
 use rustix::process::{getgid, getuid};
 
 use super::{fusermount, mountinfo};
@@ -27,6 +29,7 @@ pub(super) struct Mount {
     point: PathBuf,
     /// Major and minor number, which tell this mount from a later one in the same place.
     device: (u32, u32),
+    abort_switch: Option<OwnedFd>,
     watchdog: Option<Child>,
 }
 
@@ -40,7 +43,8 @@ impl Mount {
         let connection = mounted.context(format_args!("cannot mount on {}", point.display()))?;
         let described = device_at(point).context(point.display()).and_then(|device| {
             let watchdog = options.auto_unmount.then(|| start_watchdog(point)).transpose()?;
-            Ok((Self { point: point.into(), device, watchdog }, connection))
+            let abort_switch = abort_switch(device.1).ok();
+            Ok((Self { point: point.into(), device, abort_switch, watchdog }, connection))
         });
         described.inspect_err(|_| _ = unmount_point(point, true))
     }
@@ -51,6 +55,17 @@ impl Mount {
         let setting = format!("/sys/class/bdi/{major}:{minor}/read_ahead_kb");
         if let Err(error) = std::fs::write(setting, READ_AHEAD_KIB.to_string()) {
             tracing::debug!("the kernel's read-ahead stays as it is: {error}");
+        }
+    }
+
+    pub fn can_abort(&self) -> bool {
+        self.abort_switch.is_some()
+    }
+
+    /// Fails every pending request. It does nothing once the mount has ended.
+    pub fn abort(&self) {
+        if let Some(switch) = &self.abort_switch {
+            let _ = rustix::io::write(switch, b"1");
         }
     }
 
@@ -92,6 +107,18 @@ fn device_at(point: &Path) -> io::Result<(u32, u32)> {
     let flags = AtFlags::STATX_DONT_SYNC | AtFlags::NO_AUTOMOUNT;
     let status = rustix::fs::statx(CWD, point, flags, StatxFlags::empty())?;
     Ok((status.stx_dev_major, status.stx_dev_minor))
+}
+
+/// From the kernel's control filesystem, which root can reach even where it is not mounted.
+fn abort_switch(connection: u32) -> rustix::io::Result<OwnedFd> {
+    let (flags, mode) = (OFlags::WRONLY | OFlags::CLOEXEC, Mode::empty());
+    let name = format!("{connection}/abort");
+    rustix::fs::open(format!("/sys/fs/fuse/connections/{name}"), flags, mode).or_else(|_| {
+        let control = fsopen("fusectl", FsOpenFlags::FSOPEN_CLOEXEC)?;
+        fsconfig_create(&control)?;
+        let root = fsmount(&control, FsMountFlags::FSMOUNT_CLOEXEC, MountAttrFlags::empty())?;
+        rustix::fs::openat(root, name, flags, mode)
+    })
 }
 
 fn mount_directly(source: &Path, point: &Path, options: &Options) -> Result<OwnedFd> {

@@ -1,8 +1,9 @@
 //! The process that parses the image.
 
+use std::os::fd::AsFd;
 use std::sync::Arc;
 
-use super::channel::{Channel, Message, receive_descriptor};
+use super::channel::{Channel, Message, receive_device};
 use crate::error::{Context, Result, contain_panic};
 use crate::files::ImageFiles;
 use crate::fuse::Connection;
@@ -31,10 +32,15 @@ fn serve(files: ImageFiles, options: &Options, supervisor: &Arc<Channel>) -> Res
     let image = Image::parse(&files, options).context(files.path.display())?;
     supervisor.send(Message::Opened);
     // If mounting fails, the supervisor says why.
-    let Some(device) = receive_descriptor(supervisor) else { return Ok(()) };
+    let Some((device, can_abort)) = receive_device(supervisor) else { return Ok(()) };
     let to_tell = supervisor.clone();
     let on_idle = move || to_tell.send(Message::Idle);
     let connection = Connection::accept(device, image, files.all(), options, on_idle)?;
+    if can_abort {
+        // Should that thread be stuck when the server is killed, the channel must close regardless.
+        let channel = supervisor.clone();
+        connection.start_pushing(move || process::close_for_this_thread(channel.as_fd()));
+    }
     supervisor.send(Message::Serving);
     connection.serve()
 }

@@ -88,8 +88,8 @@ impl Supervisor<'_> {
                 (Event::Message(Message::Failed(reason)), _) => return Err(failure(reason)),
                 (Event::Message(Message::Opened), None) => {
                     let (mount, device) = Mount::new(&self.source, self.point, self.options)?;
-                    self.mount = Some(mount);
-                    self.channel.send_descriptor(device.as_fd())?;
+                    let can_abort = self.mount.insert(mount).can_abort();
+                    self.channel.send_device(device.as_fd(), can_abort)?;
                 }
                 (Event::Message(Message::Serving), Some(mount)) => {
                     if let Some(on_ready) = on_ready.take() {
@@ -138,6 +138,7 @@ impl Supervisor<'_> {
     fn clean_up(self) -> Option<i32> {
         // A process that is already leaving keeps its own status.
         let _ = kill_process(self.server, Signal::KILL);
+        self.mount.iter().for_each(Mount::abort);
         let status = waitpid(Some(self.server), WaitOptions::empty()).ok().flatten();
         // A server ends well only after the unmount, when a new mount may have this one's place
         // and number. Even looking at that one would make it busy.

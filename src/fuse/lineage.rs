@@ -6,6 +6,7 @@ use std::ops::ControlFlow;
 use hashbrown::{DefaultHashBuilder, HashMap};
 use parking_lot::Mutex;
 
+use super::push::Turn;
 use crate::error::{Result, contain_panic};
 use crate::text::printable;
 use crate::tree::{NodeId, Tree, second_place};
@@ -14,7 +15,7 @@ use crate::view::ROOT;
 /// Further folders are served, but not checked for a second place. So many take 13 MiB.
 const FOLDERS_REMEMBERED: usize = 450_000;
 
-/// One generation of recent nodes. So many take 1.6 MiB.
+/// One generation of recent nodes. So many take 2.6 MiB.
 const GENERATION: usize = 57_000;
 
 /// A path in the log has at most this many names.
@@ -34,6 +35,8 @@ pub(super) struct Place {
     pub folder: NodeId,
     /// Listing the folder from here meets the node: at once, if that is how it was found.
     pub cursor: u64,
+    /// Only for a file that was found by listing.
+    pub turn: Option<Turn>,
 }
 
 impl Lineage {

@@ -2,20 +2,23 @@
 
 mod idle;
 mod lineage;
+mod push;
 mod reader;
 mod reply;
 mod requests;
 
+use std::io;
 use std::os::fd::OwnedFd;
 use std::sync::Arc;
 
 use fuser::{Config, Errno, Session, SessionACL};
 use idle::IdleTimer;
 use lineage::Lineage;
+use push::Pusher;
 use reader::Reader;
 use requests::Requests;
 
-use crate::bytes::HostFile;
+use crate::bytes::{DecodeAhead, HostFile};
 use crate::error::{Context, Error, Result, contain_panic};
 use crate::image::Image;
 use crate::options::Options;
@@ -30,6 +33,8 @@ struct Served {
     host_files: Vec<HostFile>,
     lineage: Lineage,
     reader: Reader,
+    ahead: DecodeAhead,
+    pusher: Pusher,
     idle: Option<Arc<IdleTimer>>,
 }
 
@@ -51,9 +56,15 @@ impl Connection {
     ) -> Result<Self> {
         let idle =
             options.idle_timeout.map(|limit| IdleTimer::start(limit, on_idle)).transpose()?;
-        let reader = Reader::new(options.threads());
-        let served =
-            Arc::new(Served { image, host_files, lineage: Lineage::default(), reader, idle });
+        let served = Arc::new(Served {
+            image,
+            host_files,
+            lineage: Lineage::default(),
+            reader: Reader::new(options.threads()),
+            ahead: DecodeAhead::new(options.threads()),
+            pusher: Pusher::default(),
+            idle,
+        });
         let mut config = Config::default();
         config.n_threads = Some(options.threads() + SPARE_THREADS);
         let requests = Requests::new(served.clone(), options);
@@ -62,14 +73,27 @@ impl Connection {
         Ok(Self { session: session.context("the kernel refused the connection")?, served })
     }
 
+    /// Starts the thread that pushes, unless `prepare` fails in it.
+    pub fn start_pushing(&self, prepare: impl FnOnce() -> io::Result<()> + Send + 'static) {
+        let (served, kernel) = (self.served.clone(), self.session.notifier());
+        let push = move || match prepare() {
+            Ok(()) => served.push_forever(&kernel),
+            Err(error) => tracing::debug!("nothing will be pushed: {error}"),
+        };
+        if let Err(error) = std::thread::Builder::new().name("push".into()).spawn(push) {
+            tracing::warn!("cannot start a thread: {error}");
+        }
+    }
+
     /// Serves until the unmount.
     pub fn serve(self) -> Result<()> {
         let outcome = self.session.run().context("the connection to the kernel failed");
         let counters = &self.served.image.stack.image.cache().counters;
         tracing::debug!(
-            "totals in bytes: decoded={} decoded_ahead={}",
+            "totals in bytes: decoded={} decoded_ahead={} pushed={}",
             counters.decoded.get(),
             counters.decoded_ahead.get(),
+            self.served.pusher.pushed.get(),
         );
         outcome
     }

@@ -9,7 +9,7 @@ use lru::LruCache;
 use parking_lot::Mutex;
 
 use super::Served;
-use crate::bytes::{Bytes, DecodeAhead};
+use crate::bytes::Bytes;
 use crate::error::Result;
 use crate::tree::{NodeId, Tree};
 
@@ -22,7 +22,6 @@ thread_local! {
 
 pub(super) struct Reader {
     open_files: Mutex<LruCache<NodeId, Bytes>>,
-    ahead: DecodeAhead,
     queue: Mutex<Queue>,
 }
 
@@ -44,7 +43,6 @@ impl Reader {
     pub fn new(threads: usize) -> Self {
         Self {
             open_files: Mutex::new(LruCache::new(OPEN_FILES)),
-            ahead: DecodeAhead::new(threads),
             queue: Mutex::new(Queue { free_turns: threads, waiting: VecDeque::new() }),
         }
     }
@@ -77,7 +75,12 @@ impl Served {
             self.check_unchanged()?;
             let bytes = self.open(file)?;
             let len = len.min(bytes.len().saturating_sub(offset));
-            self.reader.ahead.note_read(file, &bytes, offset, len);
+            let turn = self.lineage.place(file).and_then(|place| place.turn);
+            if self.pusher.note_read(turn, offset) {
+                self.ahead.note_read_beneath(&bytes, offset, len);
+            } else {
+                self.ahead.note_read(&bytes, offset, len);
+            }
             SCRATCH.with_borrow_mut(|scratch| {
                 bytes.with_range(offset, len as usize, scratch, |data| {
                     reply.take().map(|reply| reply.data(data))

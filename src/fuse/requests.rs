@@ -9,7 +9,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use fuser::{
-    Errno, FileAttr, FileHandle, Filesystem, FopenFlags, Generation, INodeNo, InitFlags,
+    Errno, FileAttr, FileHandle, FileType, Filesystem, FopenFlags, Generation, INodeNo, InitFlags,
     KernelConfig, LockOwner, OpenFlags, ReplyAttr, ReplyData, ReplyDirectory, ReplyDirectoryPlus,
     ReplyEmpty, ReplyEntry, ReplyLseek, ReplyOpen, ReplyStatfs, ReplyXattr, Request,
 };
@@ -18,7 +18,7 @@ use super::Served;
 use super::lineage::Place;
 use super::reader::ReadRequest;
 use super::reply::{bare_attr, file_attr, send_xattr};
-use crate::error::{Context, Result, contain_panic};
+use crate::error::{Result, contain_panic};
 use crate::options::Options;
 use crate::text::printable;
 use crate::tree::{FileKind, NAME_MAX, NodeId, Tree};
@@ -59,12 +59,12 @@ impl Requests {
     }
 
     /// The attributes of a node that is about to become known to the kernel.
-    fn introduce(&self, node: NodeId, name: &[u8], place: Place) -> Result<FileAttr> {
+    fn introduce(&self, folder: NodeId, name: &[u8], node: NodeId) -> Result<FileAttr> {
         let attributes = self.tree().attributes(node)?;
-        if attributes.kind != FileKind::Directory {
-            self.served.lineage.note_place(node, place);
-        } else if self.served.image.view.is_spelled_as_stored(place.folder, name)? {
-            self.served.lineage.claim_folder(node, place.folder, name)?;
+        if attributes.kind == FileKind::Directory
+            && self.served.image.view.is_spelled_as_stored(folder, name)?
+        {
+            self.served.lineage.claim_folder(node, folder, name)?;
         }
         Ok(file_attr(node, &attributes))
     }
@@ -76,7 +76,12 @@ impl Requests {
         position: u64,
         mut add: impl FnMut(Listed) -> bool,
     ) -> Result<(), Errno> {
-        let parent = self.served.lineage.parent(folder).unwrap_or(folder);
+        let Served { lineage, pusher, .. } = &*self.served;
+        let mut opens_folder = position == 0;
+        if !opens_folder {
+            pusher.note_listing_goes_on();
+        }
+        let parent = lineage.parent(folder).unwrap_or(folder);
         for (name, node, next) in [(".", folder, 1), ("..", parent, 2)] {
             let attr = bare_attr(node, FileKind::Directory);
             if position < next && add((name.as_ref(), attr, next, Duration::ZERO)) {
@@ -87,16 +92,20 @@ impl Requests {
         let mut cursor = first;
         let outcome = self.served.attempt(folder, || {
             self.tree().list(folder, first, &mut |entry| {
-                let place = Place { folder, cursor };
                 // Kept for no time, an unreadable entry is looked up when used, and fails then.
                 let (attr, lifetime) =
-                    match contain_panic(|| self.introduce(entry.node, entry.name, place)) {
+                    match contain_panic(|| self.introduce(folder, entry.name, entry.node)) {
                         Ok(attr) => (attr, self.lifetime),
                         Err(_) => (bare_attr(entry.node | UNREADABLE, entry.kind), Duration::ZERO),
                     };
                 if add((OsStr::from_bytes(entry.name), attr, entry.next + DOTS, lifetime)) {
                     return ControlFlow::Break(());
                 }
+                let has_data = attr.kind == FileType::RegularFile && attr.size > 0;
+                let turn = has_data.then(|| {
+                    pusher.note_listed(entry.node, attr.size, std::mem::take(&mut opens_folder))
+                });
+                lineage.note_place(entry.node, Place { folder, cursor, turn });
                 cursor = entry.next;
                 ControlFlow::Continue(())
             })
@@ -145,9 +154,14 @@ impl Filesystem for Requests {
         let attr = found.and_then(|found| match found {
             // Number 0 lets the kernel remember that the name is absent.
             None => Ok(bare_attr(0, FileKind::File)),
-            Some(node) => contain_panic(|| self.introduce(node, name, Place { folder, cursor: 0 }))
-                .context(printable(name))
-                .map_err(|error| self.served.report(node, folder, &error)),
+            Some(node) => {
+                if self.served.lineage.place(node).is_none() {
+                    self.served.lineage.note_place(node, Place { folder, cursor: 0, turn: None });
+                }
+                contain_panic(|| self.introduce(folder, name, node)).map_err(|error| {
+                    self.served.report(node, folder, &error.context(printable(name)))
+                })
+            }
         });
         match attr {
             Ok(attr) => reply.entry(&self.lifetime, &attr, Generation(0)),

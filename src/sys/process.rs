@@ -2,7 +2,7 @@
 
 use std::io;
 use std::mem::MaybeUninit;
-use std::os::fd::{AsFd, BorrowedFd, FromRawFd, OwnedFd, RawFd};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, FromRawFd, OwnedFd, RawFd};
 
 use rustix::process::Pid;
 
@@ -64,6 +64,19 @@ impl StopSignals {
 impl AsFd for StopSignals {
     fn as_fd(&self) -> BorrowedFd<'_> {
         self.0.as_fd()
+    }
+}
+
+/// Gives the calling thread a copy of the descriptor table, without `descriptor`. That thread must
+/// open nothing afterwards.
+pub(crate) fn close_for_this_thread(descriptor: BorrowedFd) -> io::Result<()> {
+    // SAFETY: the copy keeps every number's meaning. Nothing is opened here later, so the closed
+    // number is never given out again, and using it merely fails.
+    match unsafe {
+        libc::unshare(libc::CLONE_FILES) == 0 && libc::close(descriptor.as_raw_fd()) == 0
+    } {
+        true => Ok(()),
+        false => Err(io::Error::last_os_error()),
     }
 }
 
