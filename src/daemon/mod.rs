@@ -10,6 +10,8 @@ mod mount;
 mod mountinfo;
 mod server;
 mod supervisor;
+#[cfg(test)]
+mod tests;
 
 use std::fs::File;
 use std::io::{PipeWriter, Read, Write};

@@ -3,6 +3,7 @@
 
 mod aaru;
 mod behaviour;
+mod economy;
 mod erofs;
 mod extract;
 mod faults;

@@ -1,0 +1,175 @@
+//! Speed is not bought with waste. These tests count bytes and never time anything.
+
+use std::fs::{self, File};
+use std::os::unix::fs::FileExt;
+use std::path::{Path, PathBuf};
+
+use rustix::fs::{Advice, fadvise};
+use tempfile::TempDir;
+
+use crate::iso::built;
+use crate::support::*;
+
+const MIB: u64 = 1 << 20;
+const FILES: u64 = 2000;
+const FILE_BYTES: u64 = 16 << 10;
+
+fn small_file(number: u64) -> (String, Vec<u8>) {
+    (format!("d{:02}/f{number:04}", number / 100), prose(number, FILE_BYTES as usize - 7))
+}
+
+fn write_small_files(root: &Path) {
+    for (path, data) in (0..FILES).map(small_file) {
+        fs::create_dir_all(root.join(&path).parent().unwrap()).unwrap();
+        fs::write(root.join(path), data).unwrap();
+    }
+}
+
+fn small_files() -> (TempDir, PathBuf) {
+    let dir = built(
+        write_small_files,
+        "mkzftree -z 1 src packed; genisoimage -quiet -R -z -o a.iso packed",
+    );
+    let image = dir.path().join("a.iso");
+    (dir, image)
+}
+
+/// Lists the tree, and reads the files with these numbers.
+fn totals_after_reading(image: &Path, numbers: impl IntoIterator<Item = u64>) -> Totals {
+    let mount = Mount::new(image, "");
+    shell(&mount, "find . -printf '%s %y %l\n'");
+    for (path, data) in numbers.into_iter().map(small_file) {
+        assert!(fs::read(mount.join(path)).unwrap() == data);
+    }
+    wait_until_idle(&mount);
+    mount.unmount()
+}
+
+/// An idle mount uses no processor: none of its threads so much as wakes.
+fn wait_until_idle(mount: &Mount) {
+    let processes = [mount.server(), mount.supervisor()].map(|id| id.as_raw_nonzero());
+    let script = format!("cat {{{},{}}}/task/*/schedstat", processes[0], processes[1]);
+    wait_until("the daemon rests", || {
+        let before = shell("/proc", &script);
+        std::thread::sleep(std::time::Duration::from_millis(200));
+        before == shell("/proc", &script)
+    });
+}
+
+#[test]
+fn only_a_reader_that_follows_the_listing_is_worked_ahead_of() {
+    let (_dir, image) = small_files();
+    assert_eq!(totals_after_reading(&image, []).bytes("decoded"), 0);
+    assert_eq!(totals_after_reading(&image, [500]).bytes("decoded"), FILE_BYTES - 7);
+    let scattered = totals_after_reading(&image, (0..100).map(|step| step * 613 % FILES));
+    assert_eq!(
+        (scattered.bytes("pushed"), scattered.bytes("decoded")),
+        (0, 100 * (FILE_BYTES - 7))
+    );
+
+    let stopped_early = totals_after_reading(&image, 0..10).bytes("pushed");
+    assert!((1..MIB).contains(&stopped_early), "{stopped_early}");
+    let stopped_halfway = totals_after_reading(&image, 0..FILES / 2).bytes("decoded");
+    assert!(stopped_halfway <= FILES / 2 * FILE_BYTES + 9 * MIB, "{stopped_halfway}");
+    assert_eq!(totals_after_reading(&image, 0..FILES).bytes("decoded"), FILES * (FILE_BYTES - 7));
+}
+
+#[test]
+fn one_small_file_of_a_packed_image_decodes_its_block_alone() {
+    let dir = built(write_small_files, "");
+    let flags = ["--quiet", "-zzstd,1", "-C65536", "-Eall-fragments", "a.img", "src"];
+    run(new_erofs_tool("mkfs.erofs").args(flags).current_dir(&dir));
+    let image = dir.path().join("a.img");
+    assert_eq!(totals_after_reading(&image, []).bytes("decoded"), 0);
+    assert!(totals_after_reading(&image, [1234]).bytes("decoded") < MIB);
+    let whole = totals_after_reading(&image, 0..FILES);
+    assert_eq!(whole.bytes("decoded"), FILES * (FILE_BYTES - 7));
+}
+
+#[test]
+fn streams_are_decoded_ahead_within_the_memory_bound_and_random_reads_are_not() {
+    let (dir, source) = (scratch(), prose(1, 64 << 20));
+    fs::write(dir.path().join("source"), &source).unwrap();
+    shell(&dir, "mkzftree -z 1 -F source packed");
+
+    let mount = Mount::new(dir.path().join("packed"), "cache_size=8M");
+    assert!(mount.server_memory() < 8 * MIB, "{}", mount.server_memory());
+    assert!(read_at(mount.join("packed"), 0, 50 << 20).unwrap() == source[..50 << 20]);
+    wait_until_idle(&mount);
+    assert!(mount.server_memory() < (8 + 32) * MIB, "{}", mount.server_memory());
+    let totals = mount.unmount();
+    assert!(totals.bytes("decoded_ahead") > 0);
+    assert!(totals.bytes("decoded") < (50 + 12) * MIB, "{}", totals.bytes("decoded"));
+
+    let mount = Mount::new(dir.path().join("packed"), "");
+    for step in 1..200 {
+        let at = step * 7919 % 16_000 * 4096;
+        assert!(read_at(mount.join("packed"), at as u64, 4096).unwrap() == source[at..][..4096]);
+    }
+    let totals = mount.unmount();
+    assert_eq!((totals.bytes("decoded_ahead"), totals.bytes("pushed")), (0, 0));
+    // What the kernel fetches around a read may reach into a second block.
+    assert!(totals.bytes("decoded") <= 200 * 2 * (32 << 10), "{}", totals.bytes("decoded"));
+}
+
+/// Reads on until something fails, which is an error unless the daemon is being ended.
+fn read_in_every_way(mount: &Path, seed: u64, rounds: usize) -> std::io::Result<()> {
+    let mut random = fastrand::Rng::with_seed(seed);
+    for _ in 0..rounds {
+        let first = random.u64(..FILES - 40);
+        let folder = mount.join(small_file(first).0).with_file_name(".");
+        // Dropping the cached listing makes its files ready to be pushed again.
+        fadvise(File::open(&folder)?, 0, None, Advice::DontNeed)?;
+        fs::read_dir(folder)?.try_for_each(|entry| entry.map(drop))?;
+        for (path, data) in (first..first + random.u64(1..40)).map(small_file) {
+            let (file, from) = (File::open(mount.join(&path))?, random.usize(..3) / 2 * 5000);
+            let mut found = vec![0; data.len() - from];
+            file.read_exact_at(&mut found, from as u64)?;
+            assert!(found == data[from..], "{path}");
+            if random.bool() {
+                fadvise(&file, 0, None, Advice::DontNeed)?;
+            }
+        }
+    }
+    Ok(())
+}
+
+#[test]
+fn many_readers_get_the_right_bytes_and_no_ending_leaves_them_stuck() {
+    use rustix::process::{Signal, kill_process};
+    let (dir, _) = small_files();
+    // A program runs through mmap.
+    shell(
+        &dir,
+        "cp /bin/bash src/bash; mkzftree -F src/bash packed/bash; genisoimage -quiet -R -z -o a.iso packed",
+    );
+    for (seed, options) in
+        (0..).zip(["cache_size=1M,threads=1", "cache_size=1M", "threads=8", ""].repeat(2))
+    {
+        let mut mount = Mount::new(dir.path().join("a.iso"), options);
+        let point = mount.path().to_owned();
+        std::thread::scope(|scope| {
+            for reader in 0..8 {
+                let point = &point;
+                scope.spawn(move || read_in_every_way(point, seed * 8 + reader, 10).unwrap());
+            }
+            let mapped = "for n in 1 2 3; do dd if=bash iflag=nocache count=0 status=none; ./bash -c 'echo ok'; done";
+            assert_eq!(shell(&point, mapped), "ok\nok\nok\n");
+        });
+        std::thread::scope(|scope| {
+            for reader in 0..4 {
+                let point = &point;
+                scope.spawn(move || {
+                    read_in_every_way(point, 100 + seed * 4 + reader, usize::MAX).unwrap_err()
+                });
+            }
+            read_in_every_way(&point, seed, 3).unwrap();
+            match seed % 3 {
+                0 => drop(shell("/", &format!("umount -l {}", point.display()))),
+                1 => kill_process(mount.supervisor(), Signal::TERM).unwrap(),
+                _ => kill_process(mount.server(), Signal::KILL).unwrap(),
+            }
+            assert_eq!(mount.wait_for_exit().success(), seed % 3 < 2, "{}", mount.log());
+        });
+    }
+}
