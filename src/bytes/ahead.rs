@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use parking_lot::{Condvar, Mutex};
 
-use super::read::Input;
+use super::input::Input;
 use super::{Block, Bytes, Place};
 use crate::error::{Result, contain_panic};
 

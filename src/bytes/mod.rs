@@ -9,6 +9,7 @@ mod cache;
 pub(crate) mod codec;
 mod extents;
 mod host;
+mod input;
 mod parse;
 mod read;
 mod survey;

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use super::cache::Key;
-use super::{Backing, Block, Bytes, Piece, Place};
+use super::input::Input;
+use super::{Block, Bytes, Piece, Place};
 use crate::error::{Result, corrupt};
 use crate::limit::Limit;
 
@@ -22,7 +23,7 @@ impl Bytes {
             input.wanted_after = rest.len() as u64;
             match piece.place {
                 Place::Zeros => out.fill(0),
-                Place::Host(file, at) => file.read_at(at, out)?,
+                Place::Host(file, at) => input.read(file, at, out)?,
                 Place::Memory(data) => out.copy_from_slice(data),
                 Place::Block(block, _) if block.decoder.is_cheap() && block.len == piece.len => {
                     block.decode_into(&mut input, out)?;
@@ -123,52 +124,5 @@ impl<'a> Block<'a> {
         self.decoder.decode(self.at, stored, out).map_err(|error| {
             error.context(format_args!("{} block at byte {}", self.decoder.name(), self.key().at))
         })
-    }
-}
-
-/// Stored bytes, fetched for one block and its likely successors in one system call.
-#[derive(Default)]
-pub(super) struct Input<'a> {
-    below: Option<&'a Bytes>,
-    at: u64,
-    data: Vec<u8>,
-    /// How many decoded bytes the caller wants after the current block.
-    pub wanted_after: u64,
-}
-
-impl<'a> Input<'a> {
-    /// Past this, the system call saved no longer shows beside the copying.
-    const MOST_EXTRA: u64 = 64 << 10;
-
-    fn fetch(&mut self, block: &Block<'a>) -> Result<&[u8]> {
-        let held = self.below.is_some_and(|below| std::ptr::eq(below, block.below))
-            && block.at >= self.at
-            && block.at + block.stored_len <= self.at + self.data.len() as u64;
-        if !held {
-            self.below = None;
-            let extra = self.extra_after(block);
-            if extra == 0 || self.load(block, block.stored_len + extra).is_err() {
-                self.load(block, block.stored_len)?;
-            }
-        }
-        Ok(&self.data[(block.at - self.at) as usize..][..block.stored_len as usize])
-    }
-
-    /// A guess that the next blocks follow this one, and are compressed about as well.
-    fn extra_after(&self, block: &Block) -> u64 {
-        let on_host = matches!(block.below.origin.backing, Backing::Host(_));
-        if !on_host || block.stored_len > Self::MOST_EXTRA / 4 {
-            return 0;
-        }
-        let blocks = self.wanted_after.div_ceil(block.len);
-        let available = block.below.present - block.at - block.stored_len;
-        blocks.saturating_mul(block.stored_len).min(Self::MOST_EXTRA).min(available)
-    }
-
-    fn load(&mut self, block: &Block<'a>, len: u64) -> Result<()> {
-        self.data.resize(len as usize, 0);
-        block.below.read_at(block.at, &mut self.data)?;
-        (self.below, self.at) = (Some(block.below), block.at);
-        Ok(())
     }
 }
