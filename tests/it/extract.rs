@@ -49,7 +49,7 @@ fn root_gets_everything_back() {
 fn a_user_gets_what_a_user_can_keep() {
     let dir = scratch();
     write_unix_tree(&dir.path().join("src"));
-    shell(&dir, "chmod 555 src/docs; setfattr -n user.a -v one src/hard; chmod 444 src/hard");
+    shell(&dir, "chmod 555 src src/docs; setfattr -n user.a -v one src/hard; chmod 444 src/hard");
     pack(dir.path(), &[]);
     shell(&dir, "install $ZIMG zimg; install -d -o 65534 home");
     for flags in ["", "--force"] {

@@ -145,8 +145,14 @@ impl Extraction<'_> {
         if !self.is_made(index) {
             return Ok(());
         }
-        let folder = Target::Open(folders.open(index)?);
-        self.restorer.restore(self.sweep.tree, self.item(index).node, folder)
+        let (tree, node, folder) = (self.sweep.tree, self.item(index).node, folders.open(index)?);
+        self.restorer.restore(tree, node, Target::Open(folder))?;
+        if index == ROOT {
+            // The destination stays open to its owner, though most images have a read-only root.
+            let mode = Mode::from_raw_mode(tree.attributes(node)?.permissions.into());
+            let _ = rustix::fs::fchmod(folder, mode | Mode::RWXU);
+        }
+        Ok(())
     }
 
     fn make_file(&self, folders: &mut Folders, reader: &mut FileReader) -> Result<()> {

@@ -109,9 +109,7 @@ impl Layer for Disc {
             }
         }
         if self.console == Console::Wii {
-            audit
-                .unchecked
-                .push("a Wii disc's signatures and unused sectors are not tested".into());
+            audit.unchecked.push("a Wii disc's signatures and unused sectors".into());
         }
     }
 }
