@@ -161,6 +161,12 @@ pub(crate) struct Companions {
 }
 
 impl Companions {
+    #[cfg(any(test, fuzzing))]
+    pub fn with_sibling(name: &str, bytes: Bytes) -> Self {
+        let siblings = vec![(name.into(), Ok(bytes))];
+        Self { image_name: "image".into(), siblings, devices: Vec::new() }
+    }
+
     /// The file called `name` beside the image, if it is there and is named like a part of it.
     pub fn sibling(&self, name: &OsStr) -> Result<Option<Bytes>> {
         let found = self.siblings.iter().find(|(known, _)| known == name);

@@ -119,7 +119,9 @@ pub struct File {
 
 impl Read for File {
     fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
-        let len = self.bytes.len().saturating_sub(self.position).min(buf.len() as u64);
+        // The effort of one read is bounded, so its length must be too.
+        const MOST: usize = 16 << 20;
+        let len = self.bytes.len().saturating_sub(self.position).min(buf.len().min(MOST) as u64);
         contain_panic(|| self.bytes.read_at(self.position, &mut buf[..len as usize]))?;
         self.position += len;
         Ok(len as usize)

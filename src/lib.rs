@@ -23,10 +23,15 @@ mod audit;
 mod bytes;
 mod cli;
 mod daemon;
+mod effort;
 mod error;
 mod files;
 mod formats;
 mod fuse;
+#[cfg(fuzzing)]
+pub mod hostile;
+#[cfg(all(test, not(fuzzing)))]
+mod hostile;
 mod image;
 mod limit;
 mod log;

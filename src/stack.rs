@@ -4,6 +4,7 @@ use std::ffi::OsString;
 use std::sync::Arc;
 
 use crate::bytes::{Bytes, Cache};
+use crate::effort;
 use crate::error::{Error, ErrorKind, Result, contain_panic, corrupt, invalid_input};
 use crate::files::{Companions, ImageFiles};
 use crate::formats::parts::Part;
@@ -51,16 +52,25 @@ impl Stack {
         let image = whole
             .slice(options.offset, whole.len().checked_sub(options.offset).ok_or_else(past_end)?);
         let (seconds, nanos) = files.image.modified()?;
+        Self::of(image, files.companions(&cache), Timestamp::new(seconds, nanos), options)
+    }
+
+    pub fn of(
+        image: Bytes,
+        companions: Companions,
+        modified: Timestamp,
+        options: &Options,
+    ) -> Result<Self> {
         let mut stack = Self {
-            modified: Timestamp::new(seconds, nanos),
-            companions: files.companions(&cache),
+            modified,
+            companions,
             layers: Vec::new(),
             raw_files: Vec::new(),
             medium: image.clone(),
             inside: Inside::Unknown(invalid_input!("the medium has no data track")),
             image,
         };
-        if let Err(error) = contain_panic(|| stack.descend(options)) {
+        if let Err(error) = contain_panic(|| effort::bounded(|| stack.descend(options))) {
             if stack.layers.is_empty() {
                 return Err(error);
             }

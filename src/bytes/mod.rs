@@ -184,7 +184,7 @@ impl Bytes {
         load: impl FnOnce() -> Result<T>,
     ) -> Result<Arc<T>> {
         let key = cache::Key { origin: self.origin.id, what, at, variant: self.start };
-        self.cache().get_or_load(key, |_| true, load)
+        self.cache().get_or_load(key, |_| true, || crate::effort::bounded(load))
     }
 
     /// Where the bytes from `offset` are: at least one of them, and at most `want`.

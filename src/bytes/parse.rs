@@ -4,6 +4,7 @@ use zerocopy::{FromBytes, IntoBytes};
 
 use super::Bytes;
 use super::cache::Key;
+use crate::effort;
 use crate::error::{ErrorKind, Result, corrupt};
 
 /// Small reads are served from cached pages of this size.
@@ -43,6 +44,7 @@ impl Bytes {
 
     /// As [`read_at`](Self::read_at), but a small read brings its whole page into the cache.
     pub fn read_metadata(&self, offset: u64, buf: &mut [u8]) -> Result<()> {
+        effort::spend(buf.len())?;
         let len = buf.len() as u64;
         // A page can fail for damage beside the bytes wanted, so the direct read has the last word.
         if len <= PAGE

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::cache::Key;
 use super::input::Input;
 use super::{Block, Bytes, Piece, Place};
+use crate::effort;
 use crate::error::{Result, corrupt};
 use crate::limit::Limit;
 
@@ -15,7 +16,11 @@ const SEEK_RUNS: usize = 1 << 20;
 
 impl Bytes {
     /// Fills `buf` from `offset`, or fails.
-    pub fn read_at(&self, mut offset: u64, mut buf: &mut [u8]) -> Result<()> {
+    pub fn read_at(&self, offset: u64, buf: &mut [u8]) -> Result<()> {
+        effort::bounded(|| self.read_pieces(offset, buf))
+    }
+
+    fn read_pieces(&self, mut offset: u64, mut buf: &mut [u8]) -> Result<()> {
         let mut input = Input::default();
         while !buf.is_empty() {
             let piece = self.piece_at(offset, buf.len() as u64)?;
@@ -64,25 +69,30 @@ impl Bytes {
     /// The first offset from `offset` on that is not in a hole. What cannot be mapped counts as
     /// data, so that a sparse copy meets the error.
     pub fn next_data(&self, mut offset: u64) -> Option<u64> {
-        for _ in 0..SEEK_RUNS {
-            match self.piece_at(offset, u64::MAX) {
-                Ok(Piece { len, place: Place::Zeros }) => offset += len,
-                _ => break,
+        let _ = effort::bounded(|| {
+            for _ in 0..SEEK_RUNS {
+                match self.piece_at(offset, u64::MAX)? {
+                    Piece { len, place: Place::Zeros } => offset += len,
+                    _ => break,
+                }
             }
-        }
+            Ok(())
+        });
         (offset < self.len).then_some(offset)
     }
 
     /// The first offset from `offset` on that is in a hole, or else the length.
     pub fn next_hole(&self, mut offset: u64) -> u64 {
-        for _ in 0..SEEK_RUNS {
-            match self.piece_at(offset, u64::MAX) {
-                Ok(Piece { place: Place::Zeros, .. }) => return offset,
-                Ok(piece) => offset += piece.len,
-                Err(_) => break,
+        let found = effort::bounded(|| {
+            for _ in 0..SEEK_RUNS {
+                match self.piece_at(offset, u64::MAX)? {
+                    Piece { place: Place::Zeros, .. } => return Ok(offset),
+                    piece => offset += piece.len,
+                }
             }
-        }
-        self.len
+            Ok(self.len)
+        });
+        found.unwrap_or(self.len)
     }
 }
 

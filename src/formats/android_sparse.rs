@@ -1,6 +1,6 @@
 //! Android sparse files: a disk image as a list of stored, filled and skipped chunks.
 
-use crc_fast::{CrcAlgorithm, Digest};
+use crc_fast::{CrcAlgorithm, Digest, checksum_combine};
 use serde_json::json;
 use zerocopy::little_endian::{U16, U32};
 use zerocopy::{FromBytes, FromZeros, IntoBytes};
@@ -14,6 +14,10 @@ use crate::limit::Limit;
 const MAGIC: [u8; 4] = 0xED26_FF3A_u32.to_le_bytes();
 
 const CHUNKS: Limit = Limit::new("chunks in an Android sparse file", 1 << 20);
+
+const CRC: CrcAlgorithm = CrcAlgorithm::Crc32IsoHdlc;
+/// Turns a CRC into the register that gives it, and back.
+const ALL_ONES: u64 = u32::MAX as u64;
 
 /// How much of a fill is made, or of the medium is summed, at a time.
 const STEP: u64 = 1 << 20;
@@ -96,17 +100,27 @@ impl Sparse {
     }
 
     fn test_crcs(&self, progress: &dyn Progress) -> Result<()> {
-        let (mut digest, mut scratch, mut at) =
-            (Digest::new(CrcAlgorithm::Crc32IsoHdlc), Vec::new(), 0);
+        let (mut crc, mut scratch, mut at) = (0, Vec::new(), 0);
         for &(end, stated) in &self.crcs {
+            let covered = self.medium.slice(0, end);
             while at < end {
-                let len = STEP.min(end - at);
-                self.medium
-                    .with_range(at, len as usize, &mut scratch, |data| digest.update(data))?;
+                let hole = covered.next_data(at).unwrap_or(end) - at;
+                let len = hole.max(STEP.min(end - at));
+                crc = if hole > STEP {
+                    // A few bytes can state exabytes of zeros, which only shift the register.
+                    checksum_combine(CRC, crc ^ ALL_ONES, ALL_ONES, len)
+                } else {
+                    let extend = |data: &[u8]| {
+                        let mut digest = Digest::new_with_init_state(CRC, crc ^ ALL_ONES);
+                        digest.update(data);
+                        digest.finalize()
+                    };
+                    covered.with_range(at, len as usize, &mut scratch, extend)?
+                };
                 progress.advance(len);
                 at += len;
             }
-            if !checksum_holds(u64::from(stated), digest.finalize()) {
+            if !checksum_holds(u64::from(stated), crc) {
                 return Err(corrupt!("the first {end} bytes fail their checksum"));
             }
         }

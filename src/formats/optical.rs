@@ -9,6 +9,7 @@ use super::iso9660::{self, IsoTree};
 use super::{Holds, Input, Layer, hfsplus, udf};
 use crate::audit::Audit;
 use crate::bytes::Bytes;
+use crate::effort;
 use crate::error::{Error, Result, invalid_input};
 use crate::options::{Options, TreeKind};
 use crate::tree::{FileKind, Tree, Walk};
@@ -178,12 +179,12 @@ impl Layer for Disc {
     }
 
     fn facts(&self) -> Result<serde_json::Value> {
-        let mut facts = match (&self.iso, &self.hfsplus) {
-            (Some(iso), _) => iso.facts(),
-            (None, Some(volume)) if !self.has_udf => hfsplus::open(volume)?.facts(),
-            (None, _) => self.open_udf()?.facts(),
-        };
-        let default = self.choose(None).ok().map(|choice| choice.kind);
+        let mut facts = effort::bounded(|| match (&self.iso, &self.hfsplus) {
+            (Some(iso), _) => Ok(iso.facts()),
+            (None, Some(volume)) if !self.has_udf => Ok(hfsplus::open(volume)?.facts()),
+            (None, _) => Ok(self.open_udf()?.facts()),
+        })?;
+        let default = effort::bounded(|| self.choose(None)).ok().map(|choice| choice.kind);
         facts["trees"] = self.trees().map(TreeKind::name).collect();
         facts["default_tree"] = json!(default.map(TreeKind::name));
         if let Some(other) = self.trees().find(|kind| Some(*kind) != default) {

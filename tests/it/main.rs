@@ -7,6 +7,7 @@ mod economy;
 mod erofs;
 mod extract;
 mod faults;
+mod hostile;
 mod hybrid;
 mod iso;
 mod nintendo;

@@ -83,6 +83,9 @@ impl Joined {
                 sector.size
             )),
             Fit::Pad(_) => Ok(0),
+            Fit::UserData(_) if sector.size < self.fit.size() => {
+                Err(corrupt!("a sector of a data track has only {} bytes", sector.size))
+            }
             Fit::UserData(mode) => cd::user_data_start(mode, sector.size, |at| {
                 let (block, mut byte) =
                     (sector.payload.bytes(&self.sectors.file, sector.block_at), [0]);
@@ -100,11 +103,12 @@ impl Map for Joined {
         let Some(first) = first else {
             return Ok(Run::Zeros { len: count.saturating_mul(size) - skip });
         };
+        let lead = self.lead(&first)?;
         if skip >= first.size {
             return Ok(Run::Zeros { len: size - skip });
         }
         let len = if first.size == size { count * size } else { first.size.min(size) } - skip;
-        let from = first.offset + self.lead(&first)? + skip;
+        let from = first.offset + lead + skip;
         Ok(first.payload.run(&self.sectors.file, first.block_at, from, len))
     }
 }

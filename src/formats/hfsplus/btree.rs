@@ -23,7 +23,8 @@ pub(super) struct Record<'a> {
     /// Without its length.
     pub key: &'a [u8],
     pub body: &'a [u8],
-    /// Where the body is in the tree's bytes.
+    /// Where they are in the tree's bytes.
+    key_at: u64,
     pub body_at: u64,
 }
 
@@ -51,7 +52,7 @@ impl BTree {
         while number != 0 {
             let at = u64::from(number) * self.node_size as u64;
             let node = self.bytes.read_vec(at, self.node_size)?;
-            let mut records = (0..node.be16(10)?).map(|index| self.record(&node, at, index.into()));
+            let mut records = self.records(&node, at)?;
             match node[8] {
                 INDEX => {
                     depth = DEPTH.check(depth + 1)?;
@@ -82,6 +83,22 @@ impl BTree {
         Ok(())
     }
 
+    /// Keys may not overlap, or a node could hold thousands that are each as long as itself.
+    fn records<'a>(
+        &self,
+        node: &'a [u8],
+        node_at: u64,
+    ) -> Result<impl Iterator<Item = Result<Record<'a>>>> {
+        let mut earliest = node_at;
+        Ok((0..node.be16(10)?).map(move |index| {
+            let record = self.record(node, node_at, index.into())?;
+            if record.key_at < std::mem::replace(&mut earliest, record.body_at) {
+                return Err(corrupt!("the records of a B-tree node overlap"));
+            }
+            Ok(record)
+        }))
+    }
+
     /// The offsets of the records run backwards from the node's end.
     fn record<'a>(&self, node: &'a [u8], node_at: u64, index: usize) -> Result<Record<'a>> {
         let slot = node.len().checked_sub(2 * (index + 1));
@@ -92,7 +109,37 @@ impl BTree {
         Ok(Record {
             key,
             body: node.get(body..).unwrap_or_default(),
+            key_at: node_at + start as u64,
             body_at: node_at + body as u64,
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The number of records in a leaf that has keys of eight bytes at 14 and 24, and these offsets.
+    fn count(offsets: [u8; 2]) -> Result<usize> {
+        let mut data = vec![0; 1024];
+        (data[19], data[32]) = (1, 2);
+        let leaf = &mut data[512..];
+        (leaf[8], leaf[11], leaf[15], leaf[25]) = (LEAF, 2, 8, 8);
+        [leaf[511], leaf[509]] = offsets;
+        let mut count = 0;
+        let visit = |_: Record| {
+            count += 1;
+            Ok(ControlFlow::Continue(()))
+        };
+        BTree::open(Bytes::for_test(data))?.scan(|_| Ok(false), visit)?;
+        Ok(count)
+    }
+
+    #[test]
+    fn records_may_not_overlap() {
+        assert_eq!(count([14, 24]).unwrap(), 2);
+        for offsets in [[14, 14], [14, 22], [24, 14]] {
+            assert!(count(offsets).unwrap_err().to_string().contains("overlap"));
+        }
     }
 }

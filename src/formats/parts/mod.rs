@@ -7,6 +7,7 @@ use serde_json::json;
 pub(super) use tables::apple_partitions;
 
 use crate::bytes::Bytes;
+use crate::effort;
 use crate::error::Result;
 
 /// A stretch of the medium. Parts may overlap, and may reach past the medium's end.
@@ -54,7 +55,8 @@ pub(crate) fn find(medium: &Bytes, session: u32) -> Vec<Part> {
     };
     let mut partitions = unless_damaged("MBR", tables::mbr_partitions(medium));
     partitions.extend(unless_damaged("GPT", tables::gpt_partitions(medium)));
-    let mut parts = unless_damaged("boot catalog", boot::images(medium, session, &partitions));
+    let boot_images = effort::bounded(|| boot::images(medium, session, &partitions));
+    let mut parts = unless_damaged("boot catalog", boot_images);
     parts.extend(partitions);
     parts.extend(unless_damaged("Apple partition map", apple_partitions(medium)));
     parts

@@ -1,5 +1,7 @@
 //! File entries: a node's attributes, and where its bytes are.
 
+use hashbrown::HashSet;
+
 use super::descriptor::{self, Address, Descriptor, id};
 use super::partition::Partitions;
 use crate::bytes::{Bytes, Extents, Fields};
@@ -141,6 +143,7 @@ impl FileEntry {
 
     fn extents(&self, partitions: &Partitions, area: &[u8], step: usize) -> Result<Bytes> {
         let (mut extents, mut area, mut at, mut count) = (Extents::default(), area.to_vec(), 0, 0);
+        let mut continued_at = HashSet::new();
         while extents.len() < self.size()?
             && let Ok(extent) = area.bytes_at(at, step)
         {
@@ -155,6 +158,9 @@ impl FileEntry {
                 (_, 0) => break,
                 (0, len) => extents.push(partitions.extent(address, len)?)?,
                 (1 | 2, len) => extents.push_zeros(len)?,
+                _ if !continued_at.insert((address.partition, address.block)) => {
+                    return Err(corrupt!("a list of extents loops at block {}", address.block));
+                }
                 _ => {
                     let next = partitions.descriptor(address)?;
                     let next =

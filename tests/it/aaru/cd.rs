@@ -201,3 +201,12 @@ fn a_small_cache_does_not_decode_the_tables_again_for_each_sector() {
     let decoded = mount.unmount().bytes("decoded");
     assert!(decoded < 100 << 20, "{decoded}");
 }
+
+#[test]
+fn a_short_sector_of_a_data_track_is_not_filled_up_with_zeros() {
+    let (folder, mut writer) = (scratch(), Writer::new(CD, 1));
+    writer.sector(0, DUMPED, &[1; 1024]);
+    write_tracks(&mut writer, &[[MODE_1, 0, 1, 0, 1]]);
+    let mount = Mount::new(save(&folder, &writer.finish().bytes), "");
+    assert_eio(read_at(mount.join("medium.iso"), 1024, 1024));
+}

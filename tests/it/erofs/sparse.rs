@@ -50,6 +50,31 @@ fn every_chunk_type_is_read_and_the_crc_is_verified() {
 }
 
 #[test]
+fn the_crc_of_a_long_hole_is_verified_without_reading_it() {
+    let short = [&[0; 3 << 20][..], b"abcd"].concat();
+    let short_crc = crc_fast::crc32_iso_hdlc(&short);
+    // The polynomial's period is 2³² - 1 bits, so a multiple of as many zeros changes nothing.
+    let (block, blocks) = (1 << 30, u64::from(u32::MAX));
+    let cases = [(4, 3 << 18, Some(b"abcd"), short_crc), (block, blocks, None, 0)];
+    for (block, blocks, tail, crc) in cases {
+        let tail = tail.map(|tail| [&pack(&[(0xCAC1, 4), (1, 4), (16, 4)]), &tail[..]].concat());
+        let tails = u64::from(tail.is_some());
+        for (crc, status) in [(crc, 0), (crc ^ 1, 2)] {
+            let file = [
+                pack(&[(0xED26_FF3A, 4), (1, 4), (28, 2), (12, 2), (block, 4)]),
+                pack(&[(blocks + tails, 4), (2 + tails, 8), (0xCAC3, 4), (blocks, 4), (12, 4)]),
+                tail.clone().unwrap_or_default(),
+                pack(&[(0xCAC4, 8), (16, 4), (crc.into(), 4)]),
+            ];
+            let folder = scratch();
+            std::fs::write(folder.path().join("hole"), file.concat()).unwrap();
+            let verify = zimg().arg("verify").arg(folder.path().join("hole")).output().unwrap();
+            assert_eq!(verify.status.code(), Some(status), "{verify:?}");
+        }
+    }
+}
+
+#[test]
 fn a_file_that_does_not_add_up_is_refused() {
     let faults = [
         (4, 2, "version"),

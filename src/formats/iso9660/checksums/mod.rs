@@ -22,6 +22,12 @@ type Digest = [u8; 16];
 
 const READ_LEN: u64 = 256 << 10;
 
+/// How many times over the sums may cover the image, so that the work stays in proportion.
+const MOST_PASSES: u64 = 8;
+
+/// After this many bad files, the rest are not named.
+const NAMED_FAULTS: usize = 1000;
+
 /// The MD5 that an image states for a range of its bytes.
 struct Sum {
     subject: String,
@@ -60,11 +66,19 @@ fn noted<T>(outcome: Result<T>, subject: &str, audit: &mut Audit) -> Option<T> {
 /// Returns the ranges that are sound. Those with the same start share one pass.
 fn test_ranges(bytes: &Bytes, mut sums: Vec<Sum>, audit: &mut Audit) -> Vec<Range<u64>> {
     let (progress, mut sound) = (audit.progress(), Vec::new());
+    let mut allowance = bytes.len().saturating_mul(MOST_PASSES);
     sums.sort_by_key(|sum| (sum.range.start, sum.range.end));
     for nested in sums.chunk_by(|a, b| a.range.start == b.range.start) {
         let (mut hasher, mut done) = (Md5::new(), nested[0].range.start);
         progress.expect(nested[nested.len() - 1].range.end - done);
         for Sum { subject, range, stated } in nested {
+            let present = range.end.min(bytes.len()).saturating_sub(done);
+            let Some(left) = allowance.checked_sub(present) else {
+                let fault = corrupt!("the sums cover the same bytes over and over");
+                audit.record(subject, Covers::Part, Err(fault));
+                return sound;
+            };
+            allowance = left;
             let mut longer = hasher.clone();
             let outcome = hash(&mut longer, &bytes.slice(done, range.end - done), progress);
             let outcome = outcome.and_then(|()| {
@@ -93,14 +107,16 @@ fn test_files(tree: &IsoTree, array: Option<&Array>, sound: &[Range<u64>], audit
         let (start, end) = (node.start(), node.start() + stored.len());
         Ok(start == end || sound.iter().any(|range| range.start <= start && end <= range.end))
     };
-    let (mut uncovered, mut is_whole) = (0u64, true);
+    let (mut uncovered, mut faults, mut is_whole) = (0u64, 0, true);
     for visit in Walk::new(tree, tree.root(), b"", true) {
         match visit.attributes.map(|attributes| attributes.kind) {
             Ok(FileKind::File) => match is_covered(visit.node) {
                 Ok(is_covered) => uncovered += u64::from(!is_covered),
                 Err(error) => {
-                    audit.record(printable(&visit.path), Covers::Part, Err(error));
-                    is_whole = false;
+                    faults += 1;
+                    if faults <= NAMED_FAULTS {
+                        audit.record(printable(&visit.path), Covers::Part, Err(error));
+                    }
                 }
             },
             Ok(_) => {}
@@ -108,9 +124,13 @@ fn test_files(tree: &IsoTree, array: Option<&Array>, sound: &[Range<u64>], audit
             Err(_) => is_whole = false,
         }
     }
+    if faults > NAMED_FAULTS {
+        let fault = corrupt!("{} more fail", faults - NAMED_FAULTS);
+        audit.record("MD5 sums of ISO 9660 files", Covers::Part, Err(fault));
+    }
     if uncovered > 0 {
         audit.unchecked.push(format!("ISO 9660 files that no sound MD5 covers: {uncovered}"));
-    } else if is_whole {
+    } else if is_whole && faults == 0 {
         audit.record("an MD5 over each ISO 9660 file", Covers::AllData, Ok(()));
     }
 }
