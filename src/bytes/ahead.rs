@@ -225,11 +225,7 @@ impl<'a> Turn<'a> {
         input.wanted_after = self.blocks.iter().map(|block| block.len).sum();
         for block in &self.blocks {
             input.wanted_after -= block.len;
-            let cache = block.below.cache();
-            if !cache.knows(&block.key()) {
-                cache.counters.decoded_ahead.add(block.len);
-                block.decoded(&mut input)?;
-            }
+            block.decode_ahead(&mut input)?;
         }
         Ok(())
     }

@@ -3,6 +3,9 @@
 //! An entry over a quarter of the capacity is *large*, and is evicted only by other large ones.
 //! So a stream of blocks never pushes out the table that maps them, and a block bigger than the
 //! whole cache is not decoded again for each read.
+//!
+//! A block whose every byte has been handed out is *spent*: the reader or the kernel has it now.
+//! Only the latest of those stay, so a stream evicts nothing and reuses memory that is still warm.
 
 use std::any::Any;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -22,6 +25,9 @@ const LARGE_ALWAYS_KEPT: usize = 2;
 
 /// Even a tiny cache keeps this much of large entries: a CD sector draws on seven of them.
 const LARGE_LEAST_ROOM: usize = 12 << 20;
+
+/// How much of spent blocks is kept, for files that share them.
+const SPENT_ROOM: usize = 2 << 20;
 
 /// A value that can be cached.
 pub(crate) trait Weigh: Any + Send + Sync {
@@ -75,16 +81,17 @@ impl Counter {
     }
 }
 
+#[derive(Default)]
 struct State {
     regular: Shelf,
     large: Shelf,
+    spent: Shelf,
     flights: HashMap<Key, Flight>,
 }
 
 impl Cache {
     pub fn new(capacity: usize) -> Arc<Self> {
-        let state = State { regular: Shelf::new(), large: Shelf::new(), flights: HashMap::new() };
-        Arc::new(Self { capacity, state: Mutex::new(state), counters: Counters::default() })
+        Arc::new(Self { capacity, state: Mutex::default(), counters: Counters::default() })
     }
 
     pub fn capacity(&self) -> usize {
@@ -98,10 +105,18 @@ impl Cache {
 
     /// Whether `key` is cached, or being loaded.
     pub(super) fn knows(&self, key: &Key) -> bool {
-        let state = self.state.lock();
-        state.regular.entries.contains(key)
-            || state.large.entries.contains(key)
-            || state.flights.contains_key(key)
+        let mut state = self.state.lock();
+        state.flights.contains_key(key) || state.shelves().any(|shelf| shelf.entries.contains(key))
+    }
+
+    /// Marks the entry for `key` as spent.
+    pub(super) fn retire(&self, key: Key) {
+        let mut evicted = Vec::new();
+        let mut state = self.state.lock();
+        if let Some((value, weight)) = state.regular.remove(&key) {
+            state.spent.put(key, value, weight);
+            state.spent.trim(SPENT_ROOM.min(self.capacity / 8), 1, &mut evicted);
+        }
     }
 
     /// The value for `key`, from `load` unless one that `suits` is cached or on its way.
@@ -135,17 +150,16 @@ impl Cache {
 
     /// Returns what had to go, so that it can be freed outside the lock.
     fn insert(&self, state: &mut State, key: Key, value: Value, weight: usize) -> Vec<Value> {
-        let mut evicted = Vec::new();
-        evicted.extend(state.regular.remove(&key));
-        evicted.extend(state.large.remove(&key));
+        let replaced = state.shelves().filter_map(|shelf| shelf.remove(&key));
+        let mut evicted: Vec<_> = replaced.map(|(value, _)| value).collect();
         let shelf = if self.is_large(weight) { &mut state.large } else { &mut state.regular };
         shelf.put(key, value, weight + ENTRY_OVERHEAD);
 
         let large_share = self.capacity / 4 * 3;
         let large_room = large_share.max(LARGE_LEAST_ROOM);
         state.large.trim(large_room, LARGE_ALWAYS_KEPT, &mut evicted);
-        let regular_room = self.capacity - state.large.weight.min(large_share);
-        state.regular.trim(regular_room, 1, &mut evicted);
+        let taken = state.large.weight.min(large_share) + state.spent.weight;
+        state.regular.trim(self.capacity.saturating_sub(taken), 1, &mut evicted);
         evicted
     }
 }
@@ -173,9 +187,12 @@ impl Drop for Landing<'_> {
 }
 
 impl State {
+    fn shelves(&mut self) -> impl Iterator<Item = &mut Shelf> {
+        [&mut self.regular, &mut self.large, &mut self.spent].into_iter()
+    }
+
     fn get(&mut self, key: &Key) -> Option<Value> {
-        let entry = self.regular.entries.get(key).or_else(|| self.large.entries.get(key));
-        entry.map(|(value, _)| value.clone())
+        self.shelves().find_map(|shelf| shelf.entries.get(key)).map(|(value, _)| value.clone())
     }
 }
 
@@ -185,20 +202,20 @@ struct Shelf {
     weight: usize,
 }
 
-impl Shelf {
-    fn new() -> Self {
+impl Default for Shelf {
+    fn default() -> Self {
         Self { entries: LruCache::unbounded(), weight: 0 }
     }
+}
 
+impl Shelf {
     fn put(&mut self, key: Key, value: Value, weight: usize) {
         self.entries.put(key, (value, weight));
         self.weight += weight;
     }
 
-    fn remove(&mut self, key: &Key) -> Option<Value> {
-        let (value, weight) = self.entries.pop(key)?;
-        self.weight -= weight;
-        Some(value)
+    fn remove(&mut self, key: &Key) -> Option<(Value, usize)> {
+        self.entries.pop(key).inspect(|(_, weight)| self.weight -= weight)
     }
 
     fn trim(&mut self, room: usize, always_kept: usize, evicted: &mut Vec<Value>) {
@@ -253,6 +270,18 @@ mod tests {
         assert!(!loads(&cache, 1, 8 << 20) && !loads(&cache, 0, 32 << 20));
         assert!(loads(&cache, 1000, 8 << 20));
         assert!(!loads(&cache, 0, 32 << 20) && loads(&cache, 1, 8 << 20));
+    }
+
+    #[test]
+    fn a_stream_of_spent_entries_evicts_only_its_own() {
+        let cache = Cache::new(1 << 20);
+        assert!(loads(&cache, 0, 10_000));
+        for at in 1..1000 {
+            assert!(loads(&cache, at, 10_000));
+            cache.retire(key(at));
+        }
+        assert!(!loads(&cache, 0, 10_000) && !loads(&cache, 995, 10_000));
+        assert!(loads(&cache, 950, 10_000));
     }
 
     #[test]

@@ -5,6 +5,7 @@
 //! answers into data, so caching, decoding ahead and finding holes are written once.
 
 mod ahead;
+mod block;
 mod cache;
 pub(crate) mod codec;
 mod extents;

@@ -1,15 +1,9 @@
 //! The one reader: turns runs into data, and finds holes.
 
-use std::sync::Arc;
-
-use super::cache::Key;
 use super::input::Input;
-use super::{Block, Bytes, Piece, Place};
+use super::{Bytes, Piece, Place};
 use crate::effort;
-use crate::error::{Result, corrupt};
-use crate::limit::Limit;
-
-const BLOCK_BYTES: Limit = Limit::new("bytes in an encoded block", 256 << 20);
+use crate::error::Result;
 
 /// A search for a hole or for data gives the safe answer after this many runs.
 const SEEK_RUNS: usize = 1 << 20;
@@ -30,12 +24,7 @@ impl Bytes {
                 Place::Zeros => out.fill(0),
                 Place::Host(file, at) => input.read(file, at, out)?,
                 Place::Memory(data) => out.copy_from_slice(data),
-                Place::Block(block, _) if block.decoder.is_cheap() && block.len == piece.len => {
-                    block.decode_into(&mut input, out)?;
-                }
-                Place::Block(block, skip) => {
-                    out.copy_from_slice(&block.decoded(&mut input)?[skip..][..out.len()]);
-                }
+                Place::Block(block, skip) => block.read(&mut input, skip, out)?,
             }
             offset += piece.len;
             buf = rest;
@@ -57,7 +46,7 @@ impl Bytes {
                 self.piece_at(offset, len as u64)?
             && found == len as u64
         {
-            return Ok(visit(&block.decoded(&mut Input::default())?[skip..][..len]));
+            return block.with_range(&mut Input::default(), skip..skip + len, visit);
         }
         if scratch.len() < len {
             scratch.resize(len, 0);
@@ -93,46 +82,5 @@ impl Bytes {
             Ok(self.len)
         });
         found.unwrap_or(self.len)
-    }
-}
-
-impl<'a> Block<'a> {
-    /// Where the `len` decoded bytes from `skip` are, once the block's sizes prove sound.
-    pub(super) fn place(self, skip: u64, len: u64) -> Result<Place<'a>> {
-        BLOCK_BYTES.check(self.len.max(self.stored_len))?;
-        if skip.saturating_add(len) > self.len {
-            return Err(corrupt!("an extent passes the end of the block at byte {}", self.at));
-        }
-        if self.at.saturating_add(self.stored_len) > self.below.present {
-            return Err(self.below.missing(self.at.max(self.below.present)));
-        }
-        Ok(Place::Block(self, skip as usize))
-    }
-
-    pub(super) fn key(&self) -> Key {
-        Key {
-            origin: self.below.origin.id,
-            what: self.decoder.name(),
-            at: self.below.start + self.at,
-            variant: self.stored_len,
-        }
-    }
-
-    /// At least `len` decoded bytes, through the cache.
-    pub(super) fn decoded(&self, input: &mut Input<'a>) -> Result<Arc<Vec<u8>>> {
-        let long_enough = |data: &Vec<u8>| data.len() as u64 >= self.len;
-        self.below.cache().get_or_load(self.key(), long_enough, || {
-            let mut data = vec![0; self.len as usize];
-            self.decode_into(input, &mut data)?;
-            Ok(data)
-        })
-    }
-
-    fn decode_into(&self, input: &mut Input<'a>, out: &mut [u8]) -> Result<()> {
-        let stored = input.fetch(self)?;
-        self.below.cache().counters.decoded.add(self.len);
-        self.decoder.decode(self.at, stored, out).map_err(|error| {
-            error.context(format_args!("{} block at byte {}", self.decoder.name(), self.key().at))
-        })
     }
 }

@@ -219,8 +219,8 @@ impl<'a> Pack<'a> {
     fn slot(&self, index: usize) -> Slot {
         let bit = index * self.slot_bits;
         // The block address that ends the pack keeps these four bytes within it.
-        let bits =
-            u32::from_le_bytes(std::array::from_fn(|i| self.bytes[bit / 8 + i])) >> (bit % 8);
+        let word = &self.bytes[bit / 8..][..4];
+        let bits = u32::from_le_bytes([word[0], word[1], word[2], word[3]]) >> (bit % 8);
         let value = (bits & ((1 << self.value_bits) - 1)) as u16;
         Slot::new((bits >> self.value_bits) as u16, value, value)
     }

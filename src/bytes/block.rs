@@ -1,0 +1,111 @@
+//! Decoding one block, through the cache or past it.
+
+use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use super::cache::{Key, Weigh};
+use super::input::Input;
+use super::{Block, Place};
+use crate::error::{Result, corrupt};
+use crate::limit::Limit;
+
+const BLOCK_BYTES: Limit = Limit::new("bytes in an encoded block", 256 << 20);
+
+/// Up to this size, decoding a cheap block again costs less than finding memory to keep it in.
+const NOT_WORTH_KEEPING: u64 = 32 << 10;
+
+/// A larger block is kept even when all of it has been read: a duplicate file may lead back to it.
+const SPENDABLE: usize = 1 << 20;
+
+struct Decoded {
+    data: Vec<u8>,
+    handed_out: AtomicUsize,
+}
+
+impl Weigh for Decoded {
+    fn weight(&self) -> usize {
+        self.data.weight()
+    }
+}
+
+impl<'a> Block<'a> {
+    /// Where the `len` decoded bytes from `skip` are, once the block's sizes prove sound.
+    pub(super) fn place(self, skip: u64, len: u64) -> Result<Place<'a>> {
+        BLOCK_BYTES.check(self.len.max(self.stored_len))?;
+        if skip.saturating_add(len) > self.len {
+            return Err(corrupt!("an extent passes the end of the block at byte {}", self.at));
+        }
+        if self.at.saturating_add(self.stored_len) > self.below.present {
+            return Err(self.below.missing(self.at.max(self.below.present)));
+        }
+        Ok(Place::Block(self, skip as usize))
+    }
+
+    pub(super) fn key(&self) -> Key {
+        Key {
+            origin: self.below.origin.id,
+            what: self.decoder.name(),
+            at: self.below.start + self.at,
+            variant: self.stored_len,
+        }
+    }
+
+    /// Fills `out` with the decoded bytes from `skip`.
+    pub(super) fn read(&self, input: &mut Input<'a>, skip: usize, out: &mut [u8]) -> Result<()> {
+        if self.decoder.is_cheap() && self.len == out.len() as u64 {
+            return self.decode_into(input, out);
+        }
+        self.with_range(input, skip..skip + out.len(), |data| out.copy_from_slice(data))
+    }
+
+    /// Shows `visit` these of the decoded bytes.
+    pub(super) fn with_range<T>(
+        &self,
+        input: &mut Input<'a>,
+        range: Range<usize>,
+        visit: impl FnOnce(&[u8]) -> T,
+    ) -> Result<T> {
+        if self.decoder.is_cheap() && self.len <= NOT_WORTH_KEEPING {
+            return Ok(visit(&self.decode(input)?[range]));
+        }
+        let (decoded, len) = (self.cached(input)?, range.len());
+        let seen = visit(&decoded.data[range]);
+        let handed_out = decoded.handed_out.fetch_add(len, Ordering::Relaxed).saturating_add(len);
+        if decoded.data.len() <= SPENDABLE.min(handed_out) {
+            self.below.cache().retire(self.key());
+        }
+        Ok(seen)
+    }
+
+    /// Brings the block into the cache, unless it is there or on its way.
+    pub(super) fn decode_ahead(&self, input: &mut Input<'a>) -> Result<()> {
+        let cache = self.below.cache();
+        if !cache.knows(&self.key()) {
+            cache.counters.decoded_ahead.add(self.len);
+            self.cached(input)?;
+        }
+        Ok(())
+    }
+
+    /// At least `len` decoded bytes.
+    fn cached(&self, input: &mut Input<'a>) -> Result<Arc<Decoded>> {
+        let long_enough = |decoded: &Decoded| decoded.data.len() as u64 >= self.len;
+        self.below.cache().get_or_load(self.key(), long_enough, || {
+            Ok(Decoded { data: self.decode(input)?, handed_out: AtomicUsize::new(0) })
+        })
+    }
+
+    fn decode(&self, input: &mut Input<'a>) -> Result<Vec<u8>> {
+        let mut data = vec![0; self.len as usize];
+        self.decode_into(input, &mut data).map(|()| data)
+    }
+
+    fn decode_into(&self, input: &mut Input<'a>, out: &mut [u8]) -> Result<()> {
+        let stored = input.fetch(self)?;
+        self.below.cache().counters.decoded.add(self.len);
+        self.decoder.decode(self.at, stored, out).map_err(|error| {
+            error.context(format_args!("{} block at byte {}", self.decoder.name(), self.key().at))
+        })
+    }
+}
