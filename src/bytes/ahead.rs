@@ -17,7 +17,7 @@ use crate::error::{Result, contain_panic};
 const STREAMS: usize = 32;
 
 /// The kernel's read-ahead has several reads in flight, which arrive out of order by up to this.
-const DISORDER: u64 = 1 << 20;
+const DISORDER: u64 = 2 << 20;
 
 /// A stream proves itself by this many bytes: more than the kernel fetches around one random read.
 const PROOF: u64 = 512 << 10;
@@ -64,7 +64,7 @@ struct Stream {
 impl Stream {
     /// A stream that is read with gaps is not sequential, however near its reads are.
     fn continues_at(&self, bytes: &Bytes, offset: u64) -> bool {
-        let slack = if self.read < PROOF { self.read.min(DISORDER / 4) / 2 } else { DISORDER };
+        let slack = if self.read < PROOF { self.read.min(PROOF / 2) / 2 } else { DISORDER };
         self.bytes.is_same(bytes) && offset.abs_diff(self.position) <= slack
     }
 

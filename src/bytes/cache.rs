@@ -26,11 +26,17 @@ const LARGE_ALWAYS_KEPT: usize = 2;
 /// Even a tiny cache keeps this much of large entries: a CD sector draws on seven of them.
 const LARGE_LEAST_ROOM: usize = 12 << 20;
 
+/// Even a tiny cache keeps the few pages that one answer goes back and forth between.
+const COPIES_ALWAYS_KEPT: usize = 16;
+
 /// How much of spent blocks is kept, for files that share them.
 const SPENT_ROOM: usize = 2 << 20;
 
 /// A value that can be cached.
 pub(crate) trait Weigh: Any + Send + Sync {
+    /// Whether it is only a copy of other bytes. Copies get a quarter of the capacity at most.
+    const IS_COPY: bool = false;
+
     /// The bytes of memory that it holds.
     fn weight(&self) -> usize;
 }
@@ -86,6 +92,7 @@ struct State {
     regular: Shelf,
     large: Shelf,
     spent: Shelf,
+    copies: Shelf,
     flights: HashMap<Key, Flight>,
 }
 
@@ -143,52 +150,55 @@ impl Cache {
             }
         }
         let mut landing = Landing { cache: self, key, loaded: None };
-        let value = Arc::new(load()?);
-        landing.loaded = Some((value.clone(), value.weight()));
-        Ok(value)
+        Ok(landing.loaded.insert(Arc::new(load()?)).clone())
     }
 
     /// Returns what had to go, so that it can be freed outside the lock.
-    fn insert(&self, state: &mut State, key: Key, value: Value, weight: usize) -> Vec<Value> {
+    fn insert<T: Weigh>(&self, state: &mut State, key: Key, value: Arc<T>) -> Vec<Value> {
         let replaced = state.shelves().filter_map(|shelf| shelf.remove(&key));
         let mut evicted: Vec<_> = replaced.map(|(value, _)| value).collect();
-        let shelf = if self.is_large(weight) { &mut state.large } else { &mut state.regular };
+        let weight = value.weight();
+        let shelf = match T::IS_COPY {
+            true => &mut state.copies,
+            false if self.is_large(weight) => &mut state.large,
+            false => &mut state.regular,
+        };
         shelf.put(key, value, weight + ENTRY_OVERHEAD);
 
-        let large_share = self.capacity / 4 * 3;
-        let large_room = large_share.max(LARGE_LEAST_ROOM);
-        state.large.trim(large_room, LARGE_ALWAYS_KEPT, &mut evicted);
-        let taken = state.large.weight.min(large_share) + state.spent.weight;
-        state.regular.trim(self.capacity.saturating_sub(taken), 1, &mut evicted);
+        let quarter = self.capacity / 4;
+        state.copies.trim(quarter, COPIES_ALWAYS_KEPT, &mut evicted);
+        state.large.trim((3 * quarter).max(LARGE_LEAST_ROOM), LARGE_ALWAYS_KEPT, &mut evicted);
+        // More entries like this one are likely being loaded, each with a decoder's window.
+        let loading = weight.saturating_mul(4).min(quarter);
+        let others = state.large.weight + state.spent.weight + state.copies.weight;
+        state.regular.trim(self.capacity - (others + loading).min(3 * quarter), 1, &mut evicted);
         evicted
     }
 }
 
 /// Ends a flight however its load ends, by a panic too.
-struct Landing<'a> {
+struct Landing<'a, T: Weigh> {
     cache: &'a Cache,
     key: Key,
-    loaded: Option<(Value, usize)>,
+    loaded: Option<Arc<T>>,
 }
 
-impl Drop for Landing<'_> {
+impl<T: Weigh> Drop for Landing<'_, T> {
     fn drop(&mut self) {
         let mut state = self.cache.state.lock();
         let flight = state.flights.remove(&self.key);
-        let _evicted = self
-            .loaded
-            .clone()
-            .map(|(value, weight)| self.cache.insert(&mut state, self.key, value, weight));
+        let _evicted =
+            self.loaded.clone().map(|value| self.cache.insert(&mut state, self.key, value));
         drop(state);
         if let Some(flight) = flight {
-            flight.get_or_init(|| self.loaded.take().map(|(value, _)| value));
+            flight.get_or_init(|| self.loaded.take().map(|value| value as Value));
         }
     }
 }
 
 impl State {
     fn shelves(&mut self) -> impl Iterator<Item = &mut Shelf> {
-        [&mut self.regular, &mut self.large, &mut self.spent].into_iter()
+        [&mut self.copies, &mut self.regular, &mut self.large, &mut self.spent].into_iter()
     }
 
     fn get(&mut self, key: &Key) -> Option<Value> {
@@ -282,6 +292,22 @@ mod tests {
         }
         assert!(!loads(&cache, 0, 10_000) && !loads(&cache, 995, 10_000));
         assert!(loads(&cache, 950, 10_000));
+    }
+
+    #[test]
+    fn copies_crowd_out_nothing_else() {
+        struct Copied;
+        impl Weigh for Copied {
+            const IS_COPY: bool = true;
+
+            fn weight(&self) -> usize {
+                4096
+            }
+        }
+        let cache = Cache::new(1 << 20);
+        assert!(loads(&cache, 0, 10_000));
+        (1..1000).for_each(|at| drop(cache.get_or_load(key(at), |_| true, || Ok(Copied))));
+        assert!(!loads(&cache, 0, 10_000) && cache.knows(&key(999)) && !cache.knows(&key(900)));
     }
 
     #[test]

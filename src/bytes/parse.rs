@@ -3,12 +3,22 @@
 use zerocopy::{FromBytes, IntoBytes};
 
 use super::Bytes;
-use super::cache::Key;
+use super::cache::{Key, Weigh};
 use crate::effort;
 use crate::error::{ErrorKind, Result, corrupt};
 
 /// Small reads are served from cached pages of this size.
 const PAGE: u64 = 4096;
+
+struct Page(Vec<u8>);
+
+impl Weigh for Page {
+    const IS_COPY: bool = true;
+
+    fn weight(&self) -> usize {
+        self.0.weight()
+    }
+}
 
 impl Bytes {
     /// The structure at `offset`. `[u8; N]` is one too.
@@ -64,11 +74,11 @@ impl Bytes {
             let key = Key { origin: origin.id, what: "page", at: start, variant: 0 };
             let load = || {
                 let mut page = vec![0; PAGE.min(origin.len - start) as usize];
-                self.whole().read_at(start, &mut page).map(|()| page)
+                self.whole().read_at(start, &mut page).map(|()| Page(page))
             };
             let page = origin.cache.get_or_load(key, |_| true, load)?;
             let (out, rest) = buf.split_at_mut(buf.len().min((PAGE - skip) as usize));
-            out.copy_from_slice(&page[skip as usize..][..out.len()]);
+            out.copy_from_slice(&page.0[skip as usize..][..out.len()]);
             at += out.len() as u64;
             buf = rest;
         }

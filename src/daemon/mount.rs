@@ -21,8 +21,9 @@ use crate::options::Options;
 
 pub(super) const TYPE: &str = "fuse.zimg";
 
-/// The kernel's default of 128 KiB spends too long on round trips. This is its largest request.
-const READ_AHEAD_KIB: u32 = 1024;
+/// The kernel's default of 128 KiB keeps too few reads in flight to occupy the cores. Much more
+/// would be waste, since it also fetches this much around a fault in a mapped file.
+const READ_AHEAD_KIB: u32 = 2048;
 
 /// A mount that this process has made.
 pub(super) struct Mount {

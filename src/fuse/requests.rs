@@ -34,6 +34,9 @@ const UNREADABLE: u64 = 1 << 63 | 1 << 62;
 /// How many reads the kernel may have in flight ahead of its readers.
 const BACKGROUND_READS: u16 = 64;
 
+/// A reply of this size stays in the processor's cache between decoding and sending.
+const LARGEST_READ: u32 = 512 << 10;
+
 pub(super) struct Requests {
     served: Arc<Served>,
     lifetime: Duration,
@@ -142,6 +145,8 @@ impl Filesystem for Requests {
         // Each of these can fail only for what the kernel does not offer, or a value of 0.
         let _ = config.add_capabilities(wanted & self.offered);
         let _ = config.set_max_background(BACKGROUND_READS);
+        // This bounds reads too.
+        let _ = config.set_max_write(LARGEST_READ);
         Ok(())
     }
 
