@@ -10,7 +10,7 @@ use std::sync::Arc;
 use parking_lot::{Condvar, Mutex};
 
 use super::input::Input;
-use super::{Block, Bytes, Place};
+use super::{Block, Bytes, Place, WIDE_READ};
 use crate::error::{Result, contain_panic};
 
 /// How many streams are followed at once.
@@ -27,6 +27,9 @@ const LEAD: u64 = 4 << 20;
 
 /// A worker's turn covers at least this much, so that taking turns costs little.
 const TURN: u64 = 256 << 10;
+
+/// The kernel has this many wide reads in flight. They keep as many cores busy with small blocks.
+const WIDE_READS_AT_ONCE: usize = 4;
 
 pub(crate) struct DecodeAhead {
     shared: Arc<Shared>,
@@ -47,6 +50,7 @@ struct State {
     closed: bool,
 }
 
+#[derive(Clone)]
 struct Stream {
     id: u64,
     bytes: Bytes,
@@ -58,6 +62,8 @@ struct Stream {
     frontier: u64,
     /// The size of the blocks at the frontier.
     block_len: u64,
+    /// Blocks up to this size are left to the reads.
+    left_to_reads: u64,
     being_mapped: bool,
 }
 
@@ -96,9 +102,13 @@ impl DecodeAhead {
                 read: 0,
                 frontier: 0,
                 block_len: 0,
+                left_to_reads: 0,
                 being_mapped: false,
             }
         });
+        if len >= WIDE_READ && self.shared.workers <= WIDE_READS_AT_ONCE {
+            stream.left_to_reads = WIDE_READ;
+        }
         stream.read += len;
         stream.position = stream.position.max(offset + len);
         stream.frontier = stream.frontier.max(stream.position);
@@ -154,21 +164,20 @@ impl Shared {
     }
 
     fn work(&self) {
-        while let Some((id, bytes, from)) = self.wait_for_turn() {
+        while let Some(stream) = self.wait_for_turn() {
             // Errors are left for the reader to meet.
-            let turn =
-                contain_panic(|| Turn::map(&bytes, from)).unwrap_or_else(|_| Turn::skip(from));
-            self.pass_turn_on(id, &turn);
+            let turn = contain_panic(|| Turn::map(&stream)).unwrap_or_else(|_| Turn::skip(&stream));
+            self.pass_turn_on(stream.id, &turn);
             let _ = contain_panic(|| turn.decode());
         }
     }
 
-    fn wait_for_turn(&self) -> Option<(u64, Bytes, u64)> {
+    fn wait_for_turn(&self) -> Option<Stream> {
         let mut state = self.state.lock();
         while !state.closed {
             if let Some(stream) = self.next_stream(&mut state) {
                 stream.being_mapped = true;
-                return Some((stream.id, stream.bytes.clone(), stream.frontier));
+                return Some(stream.clone());
             }
             self.work_waits.wait(&mut state);
         }
@@ -195,13 +204,15 @@ struct Turn<'a> {
 }
 
 impl<'a> Turn<'a> {
-    fn map(bytes: &'a Bytes, from: u64) -> Result<Self> {
+    fn map(stream: &'a Stream) -> Result<Self> {
+        let (bytes, from) = (&stream.bytes, stream.frontier);
         let (mut blocks, mut end, mut to_decode) = (Vec::new(), from, 0);
         while end < bytes.len() && end - from < TURN && to_decode < TURN {
             let piece = bytes.piece_at(end, bytes.cache().capacity() as u64 / 4)?;
             end += piece.len;
             if let Place::Block(block, _) = piece.place
                 && !block.decoder.is_cheap()
+                && block.len > stream.left_to_reads
                 && !bytes.cache().is_large(block.len as usize)
             {
                 to_decode += block.len;
@@ -209,15 +220,15 @@ impl<'a> Turn<'a> {
             }
         }
         Ok(if blocks.is_empty() {
-            Self { blocks, end: end.max(Self::skip(from).end) }
+            Self { blocks, end: end.max(Self::skip(stream).end) }
         } else {
             Self { blocks, end }
         })
     }
 
     /// Where there is nothing to decode, there is no call to look again soon.
-    fn skip(from: u64) -> Self {
-        Self { blocks: Vec::new(), end: from + LEAD }
+    fn skip(stream: &Stream) -> Self {
+        Self { blocks: Vec::new(), end: stream.frontier + LEAD }
     }
 
     fn decode(&self) -> Result<()> {

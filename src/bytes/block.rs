@@ -51,9 +51,17 @@ impl<'a> Block<'a> {
         }
     }
 
-    /// Fills `out` with the decoded bytes from `skip`.
-    pub(super) fn read(&self, input: &mut Input<'a>, skip: usize, out: &mut [u8]) -> Result<()> {
-        if self.decoder.is_cheap() && self.len == out.len() as u64 {
+    /// Fills `out` with the decoded bytes from `skip`, as part of a read that may be wide.
+    pub(super) fn read(
+        &self,
+        input: &mut Input<'a>,
+        skip: usize,
+        out: &mut [u8],
+        is_wide: bool,
+    ) -> Result<()> {
+        let passes_cache =
+            || self.decoder.is_cheap() || is_wide && !self.below.cache().knows(&self.key());
+        if self.len == out.len() as u64 && passes_cache() {
             return self.decode_into(input, out);
         }
         self.with_range(input, skip..skip + out.len(), |data| out.copy_from_slice(data))

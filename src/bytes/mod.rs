@@ -23,6 +23,7 @@ pub(crate) use cache::{Cache, Counter, Weigh};
 pub(crate) use extents::Extents;
 pub(crate) use host::HostFile;
 pub(crate) use parse::Fields;
+pub(crate) use read::WIDE_READ;
 pub(crate) use survey::Location;
 
 use crate::error::{Result, corrupt};

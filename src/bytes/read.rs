@@ -5,6 +5,10 @@ use super::{Bytes, Piece, Place};
 use crate::effort;
 use crate::error::Result;
 
+/// A read of this size decodes the blocks that it covers straight into its buffer, which still fits
+/// the processor's cache. The kernel sends such reads only to read ahead, and then several at once.
+pub(crate) const WIDE_READ: u64 = 512 << 10;
+
 /// A search for a hole or for data gives the safe answer after this many runs.
 const SEEK_RUNS: usize = 1 << 20;
 
@@ -15,7 +19,7 @@ impl Bytes {
     }
 
     fn read_pieces(&self, mut offset: u64, mut buf: &mut [u8]) -> Result<()> {
-        let mut input = Input::default();
+        let (mut input, is_wide) = (Input::default(), buf.len() as u64 >= WIDE_READ);
         while !buf.is_empty() {
             let piece = self.piece_at(offset, buf.len() as u64)?;
             let (out, rest) = buf.split_at_mut(piece.len as usize);
@@ -24,7 +28,7 @@ impl Bytes {
                 Place::Zeros => out.fill(0),
                 Place::Host(file, at) => input.read(file, at, out)?,
                 Place::Memory(data) => out.copy_from_slice(data),
-                Place::Block(block, skip) => block.read(&mut input, skip, out)?,
+                Place::Block(block, skip) => block.read(&mut input, skip, out, is_wide)?,
             }
             offset += piece.len;
             buf = rest;

@@ -18,6 +18,7 @@ use super::Served;
 use super::lineage::Place;
 use super::reader::ReadRequest;
 use super::reply::{bare_attr, file_attr, send_xattr};
+use crate::bytes::WIDE_READ;
 use crate::error::{Result, contain_panic};
 use crate::options::Options;
 use crate::text::printable;
@@ -33,9 +34,6 @@ const UNREADABLE: u64 = 1 << 63 | 1 << 62;
 
 /// How many reads the kernel may have in flight ahead of its readers.
 const BACKGROUND_READS: u16 = 64;
-
-/// A reply of this size stays in the processor's cache between decoding and sending.
-const LARGEST_READ: u32 = 512 << 10;
 
 pub(super) struct Requests {
     served: Arc<Served>,
@@ -139,6 +137,7 @@ impl Filesystem for Requests {
     fn init(&mut self, _: &Request, config: &mut KernelConfig) -> io::Result<()> {
         let mut wanted = InitFlags::FUSE_DO_READDIRPLUS
             | InitFlags::FUSE_PARALLEL_DIROPS
+            | InitFlags::FUSE_ASYNC_DIO
             | InitFlags::FUSE_CACHE_SYMLINKS;
         wanted.set(InitFlags::FUSE_POSIX_ACL, self.enforce_acls);
         self.offered = config.capabilities();
@@ -146,7 +145,7 @@ impl Filesystem for Requests {
         let _ = config.add_capabilities(wanted & self.offered);
         let _ = config.set_max_background(BACKGROUND_READS);
         // This bounds reads too.
-        let _ = config.set_max_write(LARGEST_READ);
+        let _ = config.set_max_write(WIDE_READ as u32);
         Ok(())
     }
 
