@@ -8,6 +8,7 @@
 //! Only the latest of those stay, so a stream evicts nothing and reuses memory that is still warm.
 
 use std::any::Any;
+use std::hash::{Hash, Hasher};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
 
@@ -47,12 +48,19 @@ impl<T: Copy + Send + Sync + 'static> Weigh for Vec<T> {
     }
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct Key {
     pub origin: u64,
     pub what: &'static str,
     pub at: u64,
     pub variant: u64,
+}
+
+/// Leaves out `what`, which costs more to hash than all the rest and seldom tells keys apart.
+impl Hash for Key {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        (self.origin, self.at, self.variant).hash(hasher);
+    }
 }
 
 type Value = Arc<dyn Any + Send + Sync>;
