@@ -79,8 +79,9 @@ impl<'a> Block<'a> {
         }
         let (decoded, len) = (self.cached(input)?, range.len());
         let seen = visit(&decoded.data[range]);
-        let handed_out = decoded.handed_out.fetch_add(len, Ordering::Relaxed).saturating_add(len);
-        if decoded.data.len() <= SPENDABLE.min(handed_out) {
+        let (size, before) =
+            (decoded.data.len(), decoded.handed_out.fetch_add(len, Ordering::Relaxed));
+        if size <= SPENDABLE && before < size && before + len >= size {
             self.below.cache().retire(self.key());
         }
         Ok(seen)

@@ -209,8 +209,16 @@ impl State {
         [&mut self.copies, &mut self.regular, &mut self.large, &mut self.spent].into_iter()
     }
 
+    /// A spent entry that is wanted again becomes a regular one.
     fn get(&mut self, key: &Key) -> Option<Value> {
-        self.shelves().find_map(|shelf| shelf.entries.get(key)).map(|(value, _)| value.clone())
+        for shelf in [&mut self.copies, &mut self.regular, &mut self.large] {
+            if let Some((value, _)) = shelf.entries.get(key) {
+                return Some(value.clone());
+            }
+        }
+        let (value, weight) = self.spent.remove(key)?;
+        self.regular.put(*key, value.clone(), weight);
+        Some(value)
     }
 }
 
@@ -300,6 +308,11 @@ mod tests {
         }
         assert!(!loads(&cache, 0, 10_000) && !loads(&cache, 995, 10_000));
         assert!(loads(&cache, 950, 10_000));
+        for at in 1000..2000 {
+            loads(&cache, at, 10_000);
+            cache.retire(key(at));
+        }
+        assert!(!loads(&cache, 995, 10_000), "it was wanted again");
     }
 
     #[test]

@@ -110,6 +110,8 @@ fn lz4_frame(stored: &[u8], out: &mut [u8]) -> Result<()> {
 
 /// One raw LZ4 block.
 pub(crate) fn lz4_prefix(stored: &[u8], out: &mut [u8]) -> Result<()> {
+    // A damaged match at distance 0 copies what was in `out`, which must not be another file's.
+    out.fill(0);
     let len = crate::sys::lz4::decompress_partial(stored, out);
     expect_len(len.ok_or_else(|| invalid("a match or a literal is out of range"))?, out)
 }
@@ -156,4 +158,16 @@ fn invalid(cause: impl Display) -> Error {
 
 fn invalid_zstd(code: usize) -> Error {
     invalid(zstd_safe::get_error_name(code))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_damaged_lz4_match_does_not_show_what_the_buffer_held() {
+        let mut out = [0xAA; 16];
+        let outcome = lz4_prefix(b"\x1Fa\0\0\x20\x50tail.", &mut out);
+        assert!(outcome.is_err() || !out.contains(&0xAA), "{out:?}");
+    }
 }

@@ -47,6 +47,15 @@ pub(crate) enum Run<'a> {
     Encoded { block: Block<'a>, skip: u64, len: u64 },
 }
 
+impl Run<'_> {
+    pub fn at_most(mut self, most: u64) -> Self {
+        let (Self::Zeros { len } | Self::Stored { len, .. } | Self::Encoded { len, .. }) =
+            &mut self;
+        *len = most.min(*len);
+        self
+    }
+}
+
 /// Stored bytes that can only be decoded together.
 ///
 /// The cache knows a block by its place, stored length and decoder. If two blocks differ only in

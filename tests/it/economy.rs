@@ -92,14 +92,18 @@ fn streams_are_decoded_ahead_within_the_memory_bound_and_random_reads_are_not() 
     fs::write(dir.path().join("source"), &source).unwrap();
     shell(&dir, "mkzftree -z 1 -F source packed");
 
-    let mount = Mount::new(dir.path().join("packed"), "cache_size=8M");
-    assert!(mount.server_memory() < 8 * MIB, "{}", mount.server_memory());
-    assert!(read_at(mount.join("packed"), 0, 50 << 20).unwrap() == source[..50 << 20]);
-    wait_until_idle(&mount);
-    assert!(mount.server_memory() < (8 + 32) * MIB, "{}", mount.server_memory());
-    let totals = mount.unmount();
-    assert!(totals.bytes("decoded_ahead") > 0);
-    assert!(totals.bytes("decoded") < (50 + 12) * MIB, "{}", totals.bytes("decoded"));
+    // The kernel's own read-ahead is enough for two threads, but not for eight.
+    for threads in [2, 8] {
+        let mount =
+            Mount::new(dir.path().join("packed"), &format!("cache_size=8M,threads={threads}"));
+        assert!(mount.server_memory() < 8 * MIB, "{}", mount.server_memory());
+        assert!(read_at(mount.join("packed"), 0, 50 << 20).unwrap() == source[..50 << 20]);
+        wait_until_idle(&mount);
+        assert!(mount.server_memory() < (8 + 32) * MIB, "{}", mount.server_memory());
+        let totals = mount.unmount();
+        assert!(threads == 2 || totals.bytes("decoded_ahead") > 0);
+        assert!(totals.bytes("decoded") < (50 + 12) * MIB, "{}", totals.bytes("decoded"));
+    }
 
     let mount = Mount::new(dir.path().join("packed"), "");
     for step in 1..200 {

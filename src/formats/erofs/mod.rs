@@ -92,7 +92,7 @@ fn block_address(high: Option<u16>, low: u32) -> Option<u64> {
 }
 
 /// Bisects `0..count`, of which `probe` accepts some first part, for the last that it accepts.
-fn last_where<T>(count: u64, probe: impl Fn(u64) -> Result<Option<T>>) -> Result<Option<T>> {
+fn last_where<T>(count: u64, mut probe: impl FnMut(u64) -> Result<Option<T>>) -> Result<Option<T>> {
     let (mut low, mut high, mut last) = (0, count, None);
     while low < high {
         let middle = u64::midpoint(low, high);

@@ -138,3 +138,24 @@ fn a_plain_block_is_interlaced_and_a_plain_inline_tail_is_not() {
     );
     assert_eq!(read(Mount::new(image.save(&folder), "").join("file")).unwrap(), data);
 }
+
+#[test]
+fn extents_that_overlap_do_not_give_two_versions_of_a_file() {
+    let (folder, mut image, data) = (scratch(), Builder::new(), vec![b'a'; 4 * BLOCK]);
+    let (outer, inner) = (image.pcluster(&zstd(&data)), image.data(&[b'b'; BLOCK]));
+    // The second entry leads past the two heads that follow it.
+    let entries = [(1, 0, outer), (2, 0, 3 << 16 | 1), (0, 0, inner), (0, 0, inner)];
+    image.file("lclusters", FULL_INDEX, 4 * L, 2, &full_index(0, 0, ZSTD, &entries));
+    let record = |start: u64| pack(&[((ZSTD + 1) << 28 | L, 4), (outer * L, 8), (start, 4)]);
+    let records = [0, 4 * L, L, 3 * L].map(record).concat();
+    image.set(INCOMPATIBLE, &[0x80]);
+    image.file("records", FULL_INDEX, 4 * L, 1, &[pack(&[(4, 4), (5, 12)]), records].concat());
+    let mount = Mount::new(image.save(&folder), "");
+    assert_eio(read_at(mount.join("records"), 0, 4 * BLOCK));
+    // The kernel asks again page by page, and each page has one answer.
+    let by_pages = [[b'a'; 2 * BLOCK], [b'b'; 2 * BLOCK]].concat();
+    assert!(read(mount.join("lclusters")).unwrap() == by_pages);
+    let mut cat = zimg();
+    cat.arg("cat").arg(folder.path().join("crafted.erofs")).arg("lclusters");
+    assert_contains(&run_failing(&mut cat, 2), "disagree");
+}

@@ -59,8 +59,9 @@ impl MapHeader {
 }
 
 trait Index: Send + Sync + 'static {
-    /// The extent that holds `offset`, which is below the file's size.
-    fn extent_at(&self, offset: u64) -> Result<Extent>;
+    /// The extent that holds `offset`, which is below the file's size, and how many bytes from there
+    /// are known to lead to the same one. Or else a damaged index could give each reader other bytes.
+    fn extent_at(&self, offset: u64, want: u64) -> Result<(Extent, u64)>;
 }
 
 /// The bytes of a file from `start` to `end`.
@@ -165,16 +166,17 @@ impl<I: Index> File<I> {
 }
 
 impl<I: Index> Map for File<I> {
-    fn run_at(&self, offset: u64, _want: u64) -> Result<Run<'_>> {
-        let extent = self.index.extent_at(offset)?;
+    fn run_at(&self, offset: u64, want: u64) -> Result<Run<'_>> {
+        let (extent, agreed) = self.index.extent_at(offset, want)?;
         let (skip, len) = (offset - extent.start, extent.end - offset);
-        match &extent.source {
-            Source::Hole => Ok(Run::Zeros { len }),
+        let run = match &extent.source {
+            Source::Hole => Run::Zeros { len },
             Source::Fragment(at) => {
                 let below = packed_holding(&self.storage, *at, skip + len)?;
-                Ok(Run::Stored { below, at: at + skip, len })
+                Run::Stored { below, at: at + skip, len }
             }
-            Source::Pcluster(pcluster) => self.run_in_pcluster(&extent, pcluster, skip),
-        }
+            Source::Pcluster(pcluster) => self.run_in_pcluster(&extent, pcluster, skip)?,
+        };
+        Ok(run.at_most(agreed))
     }
 }

@@ -94,9 +94,14 @@ impl Records {
             let index = offset / self.lcluster_size;
             return Ok((index, self.record(index)?));
         }
+        let mut next_start = u64::MAX;
         let found = last_where(self.count(), |index| {
             let record = self.record(index)?;
-            Ok((record.start.get() <= offset).then_some((index, record)))
+            let start = record.start.get();
+            if start > offset && start > std::mem::replace(&mut next_start, start) {
+                return Err(corrupt!("the extents after byte {offset} are out of order"));
+            }
+            Ok((start <= offset).then_some((index, record)))
         })?;
         found.ok_or_else(|| corrupt!("no extent holds byte {offset}"))
     }
@@ -146,13 +151,14 @@ impl Records {
 }
 
 impl Index for Records {
-    fn extent_at(&self, offset: u64) -> Result<Extent> {
+    fn extent_at(&self, offset: u64, _want: u64) -> Result<(Extent, u64)> {
         let (index, record) = self.find(offset)?;
         let is_last = index + 1 == self.count();
         let end = if is_last { self.size } else { self.record(index + 1)?.start.get() };
         if !(offset + 1..=self.size).contains(&end) {
             return Err(corrupt!("the extent at byte {offset} cannot end at {end}"));
         }
-        Ok(Extent { start: record.start.get(), end, source: self.source(index, &record)? })
+        let source = self.source(index, &record)?;
+        Ok((Extent { start: record.start.get(), end, source }, end - offset))
     }
 }

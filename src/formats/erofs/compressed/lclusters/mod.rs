@@ -5,6 +5,8 @@
 
 mod table;
 
+use std::ops::Range;
+
 use super::super::data::Storage;
 use super::super::inode::Inode;
 use super::super::join;
@@ -15,6 +17,9 @@ use table::{Cursor, Entry, Head, HeadKind, Table};
 
 /// Distances are capped, so a long extent takes several steps to cross.
 const STEPS: Limit = Limit::new("index entries read to find one EROFS extent", 1 << 18);
+
+/// One look-up confirms at most so many entries, however much is wanted.
+const CONFIRMED_AT_ONCE: u64 = 256;
 
 pub(super) struct Lclusters {
     table: Table,
@@ -69,6 +74,25 @@ impl Lclusters {
         Ok(self.size)
     }
 
+    /// Whether every byte of `range` leads back to entry `head`, as its first is known to.
+    fn all_lead_to(&self, cursor: &mut Cursor, head: u64, range: Range<u64>) -> Result<bool> {
+        let first = self.table.index_of(range.start);
+        for index in first.max(head + 1)..=self.table.index_of(range.end - 1) {
+            let agrees = match cursor.entry(index)? {
+                Entry::Head(next) => next.start >= range.end,
+                Entry::Count { .. } => true,
+                Entry::Inside { back, .. } => match index.saturating_sub(back.into()) {
+                    target if target == head || (first..index).contains(&target) => true,
+                    _ => self.head_before(cursor, self.table.start_of(index))?.0 == head,
+                },
+            };
+            if !agrees {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
     fn pcluster_blocks(&self, cursor: &mut Cursor, index: u64, head: Head) -> Result<u64> {
         let may_be_big = self.header.advises(match head.kind {
             HeadKind::Head1 => MapHeader::BIG_HEAD1,
@@ -111,14 +135,15 @@ impl Lclusters {
 }
 
 impl Index for Lclusters {
-    fn extent_at(&self, offset: u64) -> Result<Extent> {
+    fn extent_at(&self, offset: u64, want: u64) -> Result<(Extent, u64)> {
         let mut cursor = self.table.cursor();
         let (index, head) = self.head_before(&mut cursor, offset)?;
         let end = self.start_from(&mut cursor, index + 1)?;
-        if end <= offset {
+        let len = end.saturating_sub(offset).min(want).min(self.table.start_of(CONFIRMED_AT_ONCE));
+        if len == 0 || !self.all_lead_to(&mut cursor, index, offset..offset + len)? {
             return Err(corrupt!("the index entries around byte {offset} disagree"));
         }
         let source = self.source(&mut cursor, index, head, end == self.size)?;
-        Ok(Extent { start: head.start, end, source })
+        Ok((Extent { start: head.start, end, source }, len))
     }
 }

@@ -116,6 +116,10 @@ impl Table {
         offset >> self.lcluster_bits
     }
 
+    pub fn start_of(&self, index: u64) -> u64 {
+        index << self.lcluster_bits
+    }
+
     /// Where the table ends, and an inline tail begins.
     pub fn end(&self) -> u64 {
         self.place(self.count - 1).bytes.end
@@ -164,7 +168,7 @@ impl Cursor<'_> {
                 return Err(corrupt!("the extent of index entry {index} starts outside it"));
             }
             Slot::Head(kind, start) => {
-                Entry::Head(Head { kind, start: (index << table.lcluster_bits) + u64::from(start) })
+                Entry::Head(Head { kind, start: table.start_of(index) + u64::from(start) })
             }
             Slot::Count(blocks) => Entry::Count { blocks },
             Slot::Distance(back) => Entry::Inside { back, ahead },
