@@ -189,7 +189,7 @@ impl Shared {
         if let Some(stream) = state.streams.iter_mut().find(|stream| stream.id == id) {
             stream.being_mapped = false;
             stream.frontier = stream.frontier.max(turn.end);
-            stream.block_len = turn.blocks.iter().map(|block| block.len).max().unwrap_or(0);
+            stream.block_len = turn.block_len;
         }
         if self.next_stream(&mut state).is_some() {
             self.work_waits.notify_one();
@@ -199,36 +199,45 @@ impl Shared {
 
 /// The blocks of one stretch of a stream.
 struct Turn<'a> {
+    /// Those that are not in the cache yet.
     blocks: Vec<Block<'a>>,
     end: u64,
+    /// The size of the largest that is worth decoding ahead.
+    block_len: u64,
 }
 
 impl<'a> Turn<'a> {
     fn map(stream: &'a Stream) -> Result<Self> {
         let (bytes, from) = (&stream.bytes, stream.frontier);
-        let (mut blocks, mut end, mut to_decode) = (Vec::new(), from, 0);
-        while end < bytes.len() && end - from < TURN && to_decode < TURN {
-            let piece = bytes.piece_at(end, bytes.cache().capacity() as u64 / 4)?;
-            end += piece.len;
-            if let Place::Block(block, _) = piece.place
-                && !block.decoder.is_cheap()
-                && block.len > stream.left_to_reads
-                && !bytes.cache().is_large(block.len as usize)
-            {
-                to_decode += block.len;
-                blocks.push(block);
+        let (cache, mut to_decode) = (bytes.cache(), 0);
+        let mut turn = Self { blocks: Vec::new(), end: from, block_len: 0 };
+        while turn.end < bytes.len() && turn.end - from < TURN && to_decode < TURN {
+            let piece = bytes.piece_at(turn.end, cache.capacity() as u64 / 4)?;
+            turn.end += piece.len;
+            let Place::Block(block, _) = piece.place else { continue };
+            for block in std::iter::successors(Some(block), Block::beneath) {
+                if block.decoder.is_cheap()
+                    || block.len <= stream.left_to_reads
+                    || cache.is_large(block.len as usize)
+                {
+                    continue;
+                }
+                turn.block_len = turn.block_len.max(block.len);
+                if !cache.knows(&block.key()) {
+                    to_decode += block.len;
+                    turn.blocks.push(block);
+                }
             }
         }
-        Ok(if blocks.is_empty() {
-            Self { blocks, end: end.max(Self::skip(stream).end) }
-        } else {
-            Self { blocks, end }
-        })
+        if turn.block_len == 0 {
+            turn.end = turn.end.max(Self::skip(stream).end);
+        }
+        Ok(turn)
     }
 
     /// Where there is nothing to decode, there is no call to look again soon.
     fn skip(stream: &Stream) -> Self {
-        Self { blocks: Vec::new(), end: stream.frontier + LEAD }
+        Self { blocks: Vec::new(), end: stream.frontier + LEAD, block_len: 0 }
     }
 
     fn decode(&self) -> Result<()> {

@@ -51,6 +51,14 @@ impl<'a> Block<'a> {
         }
     }
 
+    /// The block of a lower layer in which this one's stored bytes begin, if they do in one.
+    pub(super) fn beneath(&self) -> Option<Self> {
+        match self.below.piece_at(self.at, 1).ok()?.place {
+            Place::Block(block, _) if self.stored_len > 0 => Some(block),
+            _ => None,
+        }
+    }
+
     /// Fills `out` with the decoded bytes from `skip`, as part of a read that may be wide.
     pub(super) fn read(
         &self,

@@ -41,19 +41,8 @@ fn totals_after_reading(image: &Path, numbers: impl IntoIterator<Item = u64>) ->
     for (path, data) in numbers.into_iter().map(small_file) {
         assert!(fs::read(mount.join(path)).unwrap() == data);
     }
-    wait_until_idle(&mount);
+    mount.wait_until_idle();
     mount.unmount()
-}
-
-/// An idle mount uses no processor: none of its threads so much as wakes.
-fn wait_until_idle(mount: &Mount) {
-    let processes = [mount.server(), mount.supervisor()].map(|id| id.as_raw_nonzero());
-    let script = format!("cat {{{},{}}}/task/*/schedstat", processes[0], processes[1]);
-    wait_until("the daemon rests", || {
-        let before = shell("/proc", &script);
-        std::thread::sleep(std::time::Duration::from_millis(200));
-        before == shell("/proc", &script)
-    });
 }
 
 #[test]
@@ -98,7 +87,7 @@ fn streams_are_decoded_ahead_within_the_memory_bound_and_random_reads_are_not() 
             Mount::new(dir.path().join("packed"), &format!("cache_size=8M,threads={threads}"));
         assert!(mount.server_memory() < 8 * MIB, "{}", mount.server_memory());
         assert!(read_at(mount.join("packed"), 0, 50 << 20).unwrap() == source[..50 << 20]);
-        wait_until_idle(&mount);
+        mount.wait_until_idle();
         assert!(mount.server_memory() < (8 + 32) * MIB, "{}", mount.server_memory());
         let totals = mount.unmount();
         assert!(threads == 2 || totals.bytes("decoded_ahead") > 0);

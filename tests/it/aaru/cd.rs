@@ -210,3 +210,19 @@ fn a_short_sector_of_a_data_track_is_not_filled_up_with_zeros() {
     let mount = Mount::new(save(&folder, &writer.finish().bytes), "");
     assert_eio(read_at(mount.join("medium.iso"), 1024, 1024));
 }
+
+#[test]
+fn a_stream_of_raw_sectors_has_the_blocks_beneath_decoded_ahead() {
+    const COUNT: usize = 12_000;
+    let (folder, data) = (scratch(), prose(1, COUNT * 2048));
+    let mut writer =
+        Writer::new(Settings { codec: Codec::ZSTD, data_shift: 11, ..CD }, COUNT as u64);
+    data.chunks(2048).zip(0..).for_each(|(data, sector)| writer.sector(sector, 3, data));
+    write_affix_tables(&mut writer, &vec![3; COUNT]);
+    write_tracks(&mut writer, &[[MODE_1, 0, COUNT as u64, 150, 1]]);
+    let mount = Mount::new(save(&folder, &writer.finish().bytes), "threads=2");
+    let raw = read_at(mount.join("medium.bin"), 0, 1000 * SECTOR).unwrap();
+    assert_eq!(raw[999 * SECTOR + 16..][..2048], data[999 * 2048..][..2048]);
+    mount.wait_until_idle();
+    assert!(mount.unmount().bytes("decoded_ahead") >= 2048 << 11);
+}

@@ -8,7 +8,7 @@ use std::process::{Child, ExitStatus};
 use rustix::process::{Pid, Signal, kill_process};
 use tempfile::TempDir;
 
-use super::{run, run_failing, scratch, wait_until, zimg};
+use super::{run, run_failing, scratch, shell, wait_until, zimg};
 
 /// An image that is mounted until this is dropped.
 pub struct Mount {
@@ -76,6 +76,17 @@ impl Mount {
         let status = std::fs::read_to_string(status).unwrap();
         let value = status.lines().find_map(|line| line.strip_prefix(field)?.strip_prefix(':'));
         value.unwrap().trim().into()
+    }
+
+    /// An idle mount uses no processor: none of its threads so much as wakes.
+    pub fn wait_until_idle(&self) {
+        let processes = [self.server(), self.supervisor()].map(|id| id.as_raw_nonzero());
+        let script = format!("cat {{{},{}}}/task/*/schedstat", processes[0], processes[1]);
+        wait_until("the daemon rests", || {
+            let before = shell("/proc", &script);
+            std::thread::sleep(std::time::Duration::from_millis(200));
+            before == shell("/proc", &script)
+        });
     }
 
     /// The server's anonymous memory, in bytes.
