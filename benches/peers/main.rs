@@ -17,6 +17,9 @@ use images::Image;
 use table::{ROWS, Row, SCALING};
 use work::Work;
 
+/// The daemon should stay under the default `cache_size` and 32 MiB more.
+const MEMORY_MIB: u64 = 64 + 32;
+
 fn main() {
     let arguments: Vec<_> = std::env::args().skip(1).collect();
     if let [flag, work, path] = &arguments[..]
@@ -43,7 +46,7 @@ fn main() {
         let trials = [row.base, row.other].map(|(image, work)| (Contender::Zimg, image, work));
         let [base, other] = &measure(&trials)[..] else { unreachable!("two trials") };
         let ratio = other.best() / base.best() / row.scale;
-        println!("| {} | {base} | {other} | {ratio:.2} | {:.0} |", row.name, other.peak_mib());
+        println!("| {} | {base} | {other} | {ratio:.2} | {} |", row.name, other.peak_mib());
     }
 }
 
@@ -52,7 +55,7 @@ fn compare(row: &Row) {
     let everyone = ours.into_iter().chain(row.peers.iter().map(|(peer, _)| *peer));
     let results = measure(&everyone.map(|who| (who, row.image, row.work)).collect::<Vec<_>>());
     let (root, user) = (&results[0], &results[1]);
-    let mut ours = format!("{} | {root} | {user} | {:.0}", row.name(), root.peak_mib());
+    let mut ours = format!("{} | {root} | {user} | {}", row.name(), root.peak_mib());
     for ((peer, target), times) in row.peers.iter().zip(&results[2..]) {
         let ratio = times.best() / root.best();
         let target = target.map_or(String::new(), |target| {
@@ -86,8 +89,12 @@ impl Samples {
         self.0[0].time.as_secs_f64() * 1000.0
     }
 
-    fn peak_mib(&self) -> f64 {
-        self.0.iter().map(|sample| sample.memory).max().unwrap_or(0) as f64 / f64::from(1 << 20)
+    fn peak_mib(&self) -> String {
+        match self.0.iter().map(|sample| sample.memory.div_ceil(1 << 20)).max() {
+            None | Some(0) => String::new(),
+            Some(peak @ ..MEMORY_MIB) => peak.to_string(),
+            Some(peak) => format!("{peak}, **missed**"),
+        }
     }
 }
 
