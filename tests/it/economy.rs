@@ -13,6 +13,10 @@ use crate::support::*;
 const MIB: u64 = 1 << 20;
 const FILES: u64 = 2000;
 const FILE_BYTES: u64 = 16 << 10;
+const ALL_BYTES: u64 = FILES * (FILE_BYTES - 7);
+
+/// More than is ever pushed ahead of a reader.
+const LEAD: u64 = 9 * MIB;
 
 fn small_file(number: u64) -> (String, Vec<u8>) {
     (format!("d{:02}/f{number:04}", number / 100), prose(number, FILE_BYTES as usize - 7))
@@ -58,9 +62,30 @@ fn only_a_reader_that_follows_the_listing_is_worked_ahead_of() {
 
     let stopped_early = totals_after_reading(&image, 0..10).bytes("pushed");
     assert!((1..MIB).contains(&stopped_early), "{stopped_early}");
-    let stopped_halfway = totals_after_reading(&image, 0..FILES / 2).bytes("decoded");
-    assert!(stopped_halfway <= FILES / 2 * FILE_BYTES + 9 * MIB, "{stopped_halfway}");
-    assert_eq!(totals_after_reading(&image, 0..FILES).bytes("decoded"), FILES * (FILE_BYTES - 7));
+    let stopped_halfway = totals_after_reading(&image, 0..FILES / 2).bytes("pushed");
+    assert!(stopped_halfway < FILES / 2 * FILE_BYTES + LEAD, "{stopped_halfway}");
+    assert_decoded_about_once(&image);
+}
+
+/// The kernel may drop what was pushed before it is read, and then asks for it.
+#[track_caller]
+fn assert_decoded_about_once(image: &Path) {
+    let decoded = totals_after_reading(image, 0..FILES).bytes("decoded");
+    assert!((ALL_BYTES..ALL_BYTES + LEAD).contains(&decoded), "{decoded}");
+}
+
+#[test]
+fn pushing_stays_near_a_reader_whose_pages_are_dropped() {
+    let (_dir, image) = small_files();
+    let mount = Mount::new(image, "");
+    shell(&mount, "find . -printf '%s\n'");
+    for (path, data) in (0..30).map(small_file) {
+        fadvise(File::open(mount.join(&path)).unwrap(), 0, None, Advice::DontNeed).unwrap();
+        assert!(fs::read(mount.join(path)).unwrap() == data);
+        mount.wait_until_idle();
+    }
+    let pushed = mount.unmount().bytes("pushed");
+    assert!((1..30 * FILE_BYTES + LEAD).contains(&pushed), "{pushed}");
 }
 
 #[test]
@@ -71,8 +96,8 @@ fn one_small_file_of_a_packed_image_decodes_its_block_alone() {
     let image = dir.path().join("a.img");
     assert_eq!(totals_after_reading(&image, []).bytes("decoded"), 0);
     assert!(totals_after_reading(&image, [1234]).bytes("decoded") < MIB);
-    let whole = totals_after_reading(&image, 0..FILES);
-    assert_eq!(whole.bytes("decoded"), FILES * (FILE_BYTES - 7));
+    assert_eq!(totals_after_reading(&image, (0..FILES).rev()).bytes("decoded"), ALL_BYTES);
+    assert_decoded_about_once(&image);
 }
 
 #[test]
@@ -82,16 +107,16 @@ fn streams_are_decoded_ahead_within_the_memory_bound_and_random_reads_are_not() 
     shell(&dir, "mkzftree -z 1 -F source packed");
 
     // The kernel's own read-ahead is enough for two threads, but not for eight.
-    for threads in [2, 8] {
+    // A read that overtakes a worker repeats its block, so with workers only their part is steady.
+    for (threads, counter) in [(2, "decoded"), (8, "decoded_ahead")] {
         let mount =
             Mount::new(dir.path().join("packed"), &format!("cache_size=8M,threads={threads}"));
         assert!(mount.server_memory() < 8 * MIB, "{}", mount.server_memory());
         assert!(read_at(mount.join("packed"), 0, 50 << 20).unwrap() == source[..50 << 20]);
         mount.wait_until_idle();
         assert!(mount.server_memory() < (8 + 32) * MIB, "{}", mount.server_memory());
-        let totals = mount.unmount();
-        assert!(threads == 2 || totals.bytes("decoded_ahead") > 0);
-        assert!(totals.bytes("decoded") < (50 + 12) * MIB, "{}", totals.bytes("decoded"));
+        let total = mount.unmount().bytes(counter);
+        assert!((1..(50 + 12) * MIB).contains(&total), "{counter}: {total}");
     }
 
     let mount = Mount::new(dir.path().join("packed"), "");

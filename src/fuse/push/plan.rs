@@ -121,9 +121,14 @@ impl Plan {
         while self.has_work() {
             let (turn, offset) = (self.next, self.next_offset);
             (self.next, self.next_offset) = (turn + 1, 0);
-            let Some(file) = self.file(turn).filter(|file| !file.is_done) else { continue };
-            let piece = Piece { file: file.node, turn, offset, len: PIECE.min(file.size - offset) };
-            if offset + piece.len < file.size {
+            let Some(&mut Listed { node, size, is_done, .. }) = self.file(turn) else { continue };
+            if is_done {
+                // It is part of the lead too. Otherwise each dropped page would lengthen the lead.
+                self.credit = self.credit.saturating_sub(size - offset);
+                continue;
+            }
+            let piece = Piece { file: node, turn, offset, len: PIECE.min(size - offset) };
+            if offset + piece.len < size {
                 (self.next, self.next_offset) = (turn, offset + piece.len);
             }
             let cost = piece.len.next_multiple_of(PAGE);
