@@ -124,16 +124,14 @@ impl Plan {
             let Some(&mut Listed { node, size, is_done, .. }) = self.file(turn) else { continue };
             if is_done {
                 // It is part of the lead too. Otherwise each dropped page would lengthen the lead.
-                self.credit = self.credit.saturating_sub(size - offset);
+                self.spend(size - offset);
                 continue;
             }
             let piece = Piece { file: node, turn, offset, len: PIECE.min(size - offset) };
             if offset + piece.len < size {
                 (self.next, self.next_offset) = (turn, offset + piece.len);
             }
-            let cost = piece.len.next_multiple_of(PAGE);
-            self.credit = self.credit.saturating_sub(cost);
-            self.taken += cost;
+            self.taken += self.spend(piece.len);
             return Some(piece);
         }
         None
@@ -148,6 +146,13 @@ impl Plan {
         })
     }
 
+    /// Takes the pages that `len` bytes fill from the credit, and returns their size.
+    fn spend(&mut self, len: u64) -> u64 {
+        let cost = len.div_ceil(PAGE).saturating_mul(PAGE);
+        self.credit = self.credit.saturating_sub(cost);
+        cost
+    }
+
     fn end_streak(&mut self) {
         (self.streak, self.taken, self.credit) = (0, 0, 0);
     }
@@ -158,5 +163,28 @@ impl Plan {
 
     fn file(&mut self, turn: Turn) -> Option<&mut Listed> {
         self.files.get_mut(turn.checked_sub(self.first)?.try_into().ok()?)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_lead_is_bounded_in_pages_however_small_the_files() {
+        let mut plan = Plan::default();
+        for node in 0..20_000 {
+            plan.note_listed(node, 100, node == 0);
+        }
+        plan.note_known();
+        // The kernel has dropped every push, so the reader asks for each file.
+        for turn in 0..100 {
+            plan.note_read(Some(turn));
+            while let Some(piece) = plan.next_piece() {
+                assert!(plan.claim(&piece));
+                assert!(piece.turn - turn <= LONGEST_LEAD / PAGE, "{piece:?} after {turn}");
+            }
+        }
+        assert_eq!(plan.next, 100 + LONGEST_LEAD / PAGE);
     }
 }
