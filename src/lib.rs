@@ -19,33 +19,24 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-mod audit;
 mod bytes;
 mod cli;
-mod daemon;
-mod effort;
 mod error;
-mod files;
 mod formats;
-mod fuse;
-#[cfg(fuzzing)]
-pub mod hostile;
-#[cfg(all(test, not(fuzzing)))]
-mod hostile;
+mod host;
 mod image;
-mod limit;
-mod log;
+mod limits;
+mod mount;
 mod options;
-mod sandbox;
-mod stack;
 mod sys;
 mod text;
 mod tree;
-mod view;
 
 #[doc(hidden)] // For the binary alone.
 pub use cli::run_command_line;
 pub use error::{Error, ErrorKind, Result};
+#[cfg(fuzzing)]
+pub use image::hostile;
 pub use image::{Entry, File, Image};
 pub use options::Options;
 pub use tree::FileKind;

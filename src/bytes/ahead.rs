@@ -10,7 +10,8 @@ use std::sync::Arc;
 use parking_lot::{Condvar, Mutex};
 
 use super::input::Input;
-use super::{Block, Bytes, Place, WIDE_READ};
+use super::map::{Block, Bytes, Place};
+use super::read::WIDE_READ;
 use crate::error::{Result, contain_panic};
 
 /// How many streams are followed at once.

@@ -6,11 +6,8 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::cache::{Key, Weigh};
 use super::input::Input;
-use super::{Block, Place};
-use crate::error::{Result, corrupt};
-use crate::limit::Limit;
-
-const BLOCK_BYTES: Limit = Limit::new("bytes in an encoded block", 256 << 20);
+use super::map::{Block, Place};
+use crate::error::Result;
 
 /// Up to this size, decoding a cheap block again costs less than finding memory to keep it in.
 const NOT_WORTH_KEEPING: u64 = 32 << 10;
@@ -30,18 +27,6 @@ impl Weigh for Decoded {
 }
 
 impl<'a> Block<'a> {
-    /// Where the `len` decoded bytes from `skip` are, once the block's sizes prove sound.
-    pub(super) fn place(self, skip: u64, len: u64) -> Result<Place<'a>> {
-        BLOCK_BYTES.check(self.len.max(self.stored_len))?;
-        if skip.saturating_add(len) > self.len {
-            return Err(corrupt!("an extent passes the end of the block at byte {}", self.at));
-        }
-        if self.at.saturating_add(self.stored_len) > self.below.present {
-            return Err(self.below.missing(self.at.max(self.below.present)));
-        }
-        Ok(Place::Block(self, skip as usize))
-    }
-
     pub(super) fn key(&self) -> Key {
         Key {
             origin: self.below.origin.id,

@@ -10,7 +10,7 @@ use std::io::Read;
 use liblzma::stream::{Action, Filters, Stream};
 use zstd::zstd_safe::{self, DCtx, InBuffer, OutBuffer, ResetDirective};
 
-use super::Decoder;
+use super::map::Decoder;
 use crate::error::{Error, Result, corrupt};
 
 /// A decoder that needs nothing but a block's stored bytes.

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use super::{Bytes, Cache, Map, Run};
+use super::cache::Cache;
+use super::map::{Bytes, Map, Run};
 use crate::error::{Result, corrupt};
 
 /// Builds a file from its extents, or an image from its split parts.

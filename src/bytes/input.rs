@@ -1,6 +1,7 @@
 //! Fetching the stored bytes of many small neighbouring pieces in one system call.
 
-use super::{Block, HostFile, Piece, Place};
+use super::map::{Block, Piece, Place};
+use super::storage::Storage;
 use crate::error::Result;
 
 /// Past this, the system call saved no longer shows beside the copying.
@@ -13,7 +14,7 @@ const LARGE: u64 = 16 << 10;
 #[derive(Default)]
 pub(super) struct Input<'a> {
     /// The file and place that the first `len` bytes of `buffer` come from.
-    source: Option<(&'a HostFile, u64)>,
+    source: Option<(&'a dyn Storage, u64)>,
     len: usize,
     buffer: Vec<u8>,
     /// How many decoded bytes the caller wants after the current piece.
@@ -22,7 +23,7 @@ pub(super) struct Input<'a> {
 
 impl<'a> Input<'a> {
     /// Fills `out` from `at`.
-    pub fn read(&mut self, file: &'a HostFile, at: u64, out: &mut [u8]) -> Result<()> {
+    pub fn read(&mut self, file: &'a dyn Storage, at: u64, out: &mut [u8]) -> Result<()> {
         let len = out.len() as u64;
         if self.held(file, at, len).is_none() && (len >= LARGE || self.wanted_after == 0) {
             return file.read_at(at, out);
@@ -48,14 +49,14 @@ impl<'a> Input<'a> {
     }
 
     /// Where the `len` bytes from `at` are in the buffer, if they are.
-    fn held(&self, file: &HostFile, at: u64, len: u64) -> Option<usize> {
-        let (_, start) = self.source.filter(|(held, _)| std::ptr::eq(*held, file))?;
+    fn held(&self, file: &dyn Storage, at: u64, len: u64) -> Option<usize> {
+        let (_, start) = self.source.filter(|(held, _)| std::ptr::addr_eq(*held, file))?;
         let skip = at.checked_sub(start).filter(|skip| skip + len <= self.len as u64)?;
         Some(skip as usize)
     }
 
     /// The `len` bytes from `at`, of which `likely` more may be wanted next.
-    fn window(&mut self, file: &'a HostFile, at: u64, len: u64, likely: u64) -> Result<&[u8]> {
+    fn window(&mut self, file: &'a dyn Storage, at: u64, len: u64, likely: u64) -> Result<&[u8]> {
         let skip = match self.held(file, at, len) {
             Some(skip) => skip,
             None => {

@@ -2,10 +2,10 @@
 
 use zerocopy::{FromBytes, IntoBytes};
 
-use super::Bytes;
 use super::cache::{Key, Weigh};
-use crate::effort;
+use super::map::Bytes;
 use crate::error::{ErrorKind, Result, corrupt};
+use crate::limits::effort;
 
 /// Small reads are served from cached pages of this size.
 const PAGE: u64 = 4096;

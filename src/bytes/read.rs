@@ -1,9 +1,9 @@
 //! The one reader: turns runs into data, and finds holes.
 
 use super::input::Input;
-use super::{Bytes, Piece, Place};
-use crate::effort;
+use super::map::{Bytes, Piece, Place};
 use crate::error::Result;
+use crate::limits::effort;
 
 /// A read of this size decodes the blocks that it covers straight into its buffer, which still fits
 /// the processor's cache. The kernel sends such reads only to read ahead, and then several at once.

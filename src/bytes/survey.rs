@@ -1,6 +1,6 @@
 //! What the map tells of bytes without decoding them, for commands that read a whole image.
 
-use super::{Bytes, Place};
+use super::map::{Bytes, Place};
 use crate::error::Result;
 
 /// The flags that announce a checksum lie this near to the start of a block.

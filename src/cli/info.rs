@@ -9,10 +9,10 @@ use serde_json::{Map, Value, json};
 use super::Outcome;
 use super::arguments::ImageArguments;
 use crate::error::{Context, Result, contain_panic};
-use crate::formats::Layer;
-use crate::formats::parts::Part;
+use crate::formats::disk::Part;
+use crate::formats::layer::Layer;
+use crate::image::stack::{Inside, Stack};
 use crate::options::Options;
-use crate::stack::{Inside, Stack};
 use crate::text::printable;
 
 pub(super) fn run(arguments: &ImageArguments, as_json: bool) -> Outcome {

@@ -7,7 +7,7 @@ use hashbrown::HashMap;
 
 use super::progress::Meter;
 use crate::error::{Context, Error, Result, invalid_input};
-use crate::limit::Limit;
+use crate::limits::Limit;
 use crate::text::printable;
 use crate::tree::{Attributes, FileKind, NodeId, Tree, Walk, resolve};
 

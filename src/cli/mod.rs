@@ -21,10 +21,10 @@ use clap::Parser;
 use tracing::Level;
 
 use crate::error::{Context, Error, Result, contain_panic};
-use crate::files::{ImageFiles, Isolate};
+use crate::host::sandbox::{self, Role};
 use crate::image::Image;
+use crate::image::files::{ImageFiles, Isolate};
 use crate::options::Options;
-use crate::sandbox::{self, Role};
 use crate::sys::process::inherited_descriptors;
 
 /// Why a command did not succeed, which decides its exit status.
@@ -76,7 +76,7 @@ pub fn run_command_line() -> ExitCode {
             return u8::from(usage.use_stderr()).into();
         }
     };
-    crate::log::start(verbose);
+    crate::host::log::start(verbose);
     let (status, error) = match contain_panic(|| Ok(run(command))).unwrap_or_else(|e| Err(e.into()))
     {
         Ok(()) | Err(Failure::OutputClosed) => (0, None),
@@ -93,7 +93,7 @@ fn run(command: Command) -> Outcome {
     match command {
         Command::Mount(arguments) => mount::run(&arguments),
         Command::Helper(arguments) => mount::run_as_helper(&arguments),
-        Command::Umount { dir } => Ok(crate::daemon::unmount(&dir)?),
+        Command::Umount { dir } => Ok(crate::mount::daemon::unmount(&dir)?),
         Command::Info { image, json } => info::run(&image, json),
         Command::Ls { image, path, long, recursive } => {
             ls::run(&image.open()?.0, &path.unwrap_or_default(), long, recursive)
@@ -112,7 +112,7 @@ fn run(command: Command) -> Outcome {
 }
 
 fn report(error: &Error) {
-    crate::log::emit(Level::ERROR, error.to_string().as_bytes());
+    crate::host::log::emit(Level::ERROR, error.to_string().as_bytes());
 }
 
 impl ImageArguments {

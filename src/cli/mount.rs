@@ -8,9 +8,9 @@ use rustix::thread::{LinkNameSpaceType, move_into_link_name_space};
 
 use super::arguments::{Helper, ImageArguments, Mount};
 use super::{Failure, Outcome};
-use crate::daemon;
 use crate::error::{Context, Error, Result};
 use crate::image::Image;
+use crate::mount::daemon;
 use crate::options::Options;
 
 #[derive(Clone, Copy)]

@@ -7,9 +7,9 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::inventory::{Index, Inventory, Item};
 use super::progress::Meter;
-use crate::audit::Progress;
 use crate::bytes::{Bytes, DecodeAhead, Location};
 use crate::error::{Result, contain_panic};
+use crate::formats::audit::Progress;
 use crate::tree::Tree;
 
 /// Small enough to stay in the processor's cache between decoding and writing.

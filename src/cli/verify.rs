@@ -7,11 +7,11 @@ use super::inventory::{Inventory, Item};
 use super::progress::Meter;
 use super::sweep::{FileReader, Sweep};
 use super::{Failure, Outcome};
-use crate::audit::{Audit, Covers};
 use crate::error::{ErrorKind, Result, contain_panic};
+use crate::formats::audit::{Audit, Covers};
 use crate::image::Image;
+use crate::image::stack::Inside;
 use crate::options::Options;
-use crate::stack::Inside;
 use crate::text::printable;
 use crate::tree::{FileKind, Tree};
 

@@ -1,8 +1,8 @@
 //! Formats that people will try and zimg does not read, so that a refusal can name them.
 
-use super::Input;
-use super::split::advise_first_part;
 use crate::error::{Error, ErrorKind};
+use crate::formats::layer::Input;
+use crate::formats::split::advise_first_part;
 
 /// Offset, magic, what it is, and what to do instead.
 const FOREIGN: &[(u64, &[u8], &str, &str)] = &[

@@ -3,10 +3,10 @@
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 
-use super::Input;
+use super::companions::{Companions, PartNaming};
 use crate::bytes::{Bytes, Extents};
 use crate::error::{Error, Result, corrupt};
-use crate::files::{Companions, PartNaming};
+use crate::formats::layer::Input;
 
 /// The files of an image, joined only as far as its tables reach. So a whole image ignores a stray
 /// file that is named like a part.

@@ -4,10 +4,11 @@ use std::hash::BuildHasher;
 
 use hashbrown::{DefaultHashBuilder, HashTable};
 
-use super::{Entry, FileKind, NAME_MAX, NodeId, Visitor, is_valid_name};
+use super::attributes::FileKind;
+use super::interface::{Entry, NAME_MAX, NodeId, Visitor, is_valid_name};
 use crate::bytes::Weigh;
 use crate::error::Result;
-use crate::limit::Limit;
+use crate::limits::Limit;
 
 const LISTING_BYTES: Limit =
     Limit::new("bytes of names and entries in one parsed folder", 256 << 20);

@@ -4,9 +4,10 @@ use std::ops::ControlFlow;
 
 use hashbrown::HashSet;
 
-use super::{Attributes, FileKind, NodeId, Tree};
+use super::attributes::{Attributes, FileKind};
+use super::interface::{NodeId, Tree};
 use crate::error::{Error, ErrorKind, Result, corrupt, invalid_input};
-use crate::limit::Limit;
+use crate::limits::Limit;
 
 const FOLDER_DEPTH: Limit = Limit::new("folders inside one another", 2048);
 const LINKS_FOLLOWED: Limit = Limit::new("symlinks in one path", 40);

@@ -10,6 +10,7 @@ mod faults;
 mod hostile;
 mod hybrid;
 mod iso;
+mod layout;
 mod nintendo;
 mod printing;
 mod refusals;

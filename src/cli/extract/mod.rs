@@ -23,10 +23,10 @@ use super::progress::Meter;
 use super::sweep::{FileReader, Sweep};
 use super::{Failure, Outcome};
 use crate::error::{Context, Result, contain_panic, invalid_input};
-use crate::files::ImageFiles;
+use crate::host::sandbox::{self, Role};
 use crate::image::Image;
+use crate::image::files::ImageFiles;
 use crate::options::Options;
-use crate::sandbox::{self, Role};
 use crate::tree::FileKind;
 
 pub(super) fn run(arguments: &Extract) -> Outcome {

@@ -2,8 +2,8 @@
 
 use super::scrubbed;
 use crate::error::{Result, corrupt, unsupported};
+use crate::formats::layer::{Input, Layer};
 use crate::formats::split::Parts;
-use crate::formats::{Input, Layer};
 
 const HEADER_LEN: u64 = 0x8000;
 const MAP_AT: usize = 8;

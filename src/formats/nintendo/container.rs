@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use crate::bytes::{Bytes, Cache, Extents};
 use crate::error::Result;
-use crate::formats::{Holds, Layer, RawName};
+use crate::formats::layer::{Holds, Layer, RawName};
 
 /// An opened container, which serves its disc as `STEM.iso`.
 pub(super) struct Container {

@@ -8,10 +8,10 @@ use super::partition::{self, Partition};
 use super::tree::DiscTree;
 use super::volume::Volume;
 use super::{Console, text};
-use crate::audit::{Audit, Covers};
 use crate::bytes::Bytes;
 use crate::error::{Context, Result, corrupt};
-use crate::formats::{Holds, Input, Layer};
+use crate::formats::audit::{Audit, Covers};
+use crate::formats::layer::{Holds, Input, Layer};
 use crate::tree::Timestamp;
 
 const GAMECUBE_REGION_AT: u64 = 0x458;

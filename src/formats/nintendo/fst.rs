@@ -9,7 +9,7 @@ use zerocopy::{FromBytes, IntoBytes};
 use super::text;
 use crate::bytes::Bytes;
 use crate::error::{Result, corrupt};
-use crate::limit::Limit;
+use crate::limits::Limit;
 use crate::tree::{FileKind, Listing, ListingBuilder, NodeId};
 
 pub(super) const ENTRIES: Limit = Limit::new("entries in a GameCube or Wii file table", 1 << 22);

@@ -6,9 +6,10 @@ use zerocopy::{FromBytes, IntoBytes};
 use super::container::{Container, places};
 use crate::bytes::{Block, Bytes, Decoder, Map, Run, codec};
 use crate::error::{Result, corrupt};
+use crate::formats::audit::checksum_holds;
+use crate::formats::layer::{Input, Layer};
 use crate::formats::split::Parts;
-use crate::formats::{Input, Layer, checksum_holds};
-use crate::limit::Limit;
+use crate::limits::Limit;
 
 const BLOCK_BYTES: Limit = Limit::new("bytes in a GCZ block", 64 << 20);
 

@@ -7,8 +7,8 @@ use super::sector::{self, DATA, GROUP_SECTORS, HASH_LEN, HASHES, Hash, Hashes, K
 use super::{Console, nod};
 use crate::bytes::{Block, Bytes, Decoder, Map, Run};
 use crate::error::{Result, corrupt};
-use crate::formats::checksum_holds;
-use crate::limit::Limit;
+use crate::formats::audit::checksum_holds;
+use crate::limits::Limit;
 
 const PARTITIONS: Limit = Limit::new("partitions on a Wii disc", 64);
 

@@ -11,7 +11,7 @@ use aes::cipher::{Array, BlockModeDecrypt, BlockModeEncrypt, InnerIvInit, KeyIni
 use sha1::{Digest, Sha1};
 
 use crate::error::{Result, corrupt};
-use crate::formats::checksum_holds;
+use crate::formats::audit::checksum_holds;
 
 pub(super) const SECTOR: u64 = 0x8000;
 pub(super) const HASHES: u64 = 0x400;

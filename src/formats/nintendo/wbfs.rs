@@ -2,9 +2,9 @@
 
 use super::scrubbed;
 use crate::error::{Result, corrupt, unsupported};
-use crate::files::PartNaming;
+use crate::formats::companions::PartNaming;
+use crate::formats::layer::{Input, Layer};
 use crate::formats::split::Parts;
-use crate::formats::{Input, Layer};
 
 const SHIFTS_AT: u64 = 8;
 const SLOTS_AT: u64 = 12;

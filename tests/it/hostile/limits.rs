@@ -38,8 +38,8 @@ fn in_manual(page: &str) -> Limits {
 fn the_manual_has_every_limit_and_no_other() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
     let source = in_source(&root.join("src"));
-    let manual = in_manual(&fs::read_to_string(root.join("docs/security.md")).unwrap());
+    let manual = in_manual(&fs::read_to_string(root.join("docs/limits.md")).unwrap());
     assert!(!source.is_empty());
     let (missing, stale) = (&source - &manual, &manual - &source);
-    assert!(source == manual, "docs/security.md lacks {missing:?}, and should not have {stale:?}");
+    assert!(source == manual, "docs/limits.md lacks {missing:?}, and should not have {stale:?}");
 }

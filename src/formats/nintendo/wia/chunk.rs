@@ -13,7 +13,7 @@ use crate::bytes::Bytes;
 use crate::error::{Context, Result, corrupt};
 use crate::formats::nintendo::nod;
 use crate::formats::nintendo::sector::{DATA, GROUP_SECTORS, HASHES, Hash, SECTOR};
-use crate::limit::Limit;
+use crate::limits::Limit;
 
 /// Four times what the largest disc has with the smallest chunks.
 const CHUNKS: Limit = Limit::new("chunks in a WIA or RVZ", 1 << 20);

@@ -8,9 +8,9 @@ use zerocopy::{FromBytes, Immutable, IntoBytes};
 use super::GROUP;
 use crate::bytes::Bytes;
 use crate::error::{Result, corrupt, unsupported};
-use crate::formats::checksum_holds;
+use crate::formats::audit::checksum_holds;
 use crate::formats::nintendo::sector::{HASH_LEN, Hash, SECTOR, sha1};
-use crate::limit::Limit;
+use crate::limits::Limit;
 
 const HEADER_BYTES: Limit = Limit::new("bytes in a WIA or RVZ header or partition table", 1 << 20);
 const CHUNK_BYTES: Limit = Limit::new("bytes in a WIA or RVZ chunk", 256 << 20);

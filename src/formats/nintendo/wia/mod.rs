@@ -18,8 +18,8 @@ use super::nod;
 use super::sector::{GROUP_SECTORS, SECTOR};
 use crate::bytes::{Block, Bytes, Decoder, Extents, Map, Run};
 use crate::error::Result;
+use crate::formats::layer::{Input, Layer};
 use crate::formats::split::Parts;
-use crate::formats::{Input, Layer};
 
 const GROUP: u64 = GROUP_SECTORS * SECTOR;
 

@@ -10,7 +10,7 @@ use super::header::Header;
 use crate::error::{Context, Result, corrupt};
 use crate::formats::nintendo::partition::NO_ENCRYPTION_AT;
 use crate::formats::nintendo::sector::{Key, SECTOR};
-use crate::limit::Limit;
+use crate::limits::Limit;
 
 const REGIONS: Limit = Limit::new("raw regions or partitions in a WIA or RVZ", 4096);
 

@@ -1,0 +1,6 @@
+//! Containers: one medium in, one out.
+
+pub(super) mod aaru;
+pub(super) mod android_sparse;
+pub(super) mod wdf;
+pub(super) mod zisofs;

@@ -1,0 +1,128 @@
+//! UDF's tree. A node's number is its entry's address, which hard links share.
+
+use std::sync::Arc;
+
+use serde_json::json;
+
+use super::descriptor::{self, Address, check_tag, id};
+use super::entry::FileEntry;
+use super::volume::Volume;
+use crate::bytes::{Bytes, Fields};
+use crate::error::{Result, corrupt};
+use crate::limits::Limit;
+use crate::tree::{
+    Attributes, FileKind, Listing, ListingBuilder, NodeId, SMALL_FOLDER, Tree, Visitor,
+};
+
+const FOLDER_BYTES: Limit = Limit::new("bytes in a UDF folder", 256 << 20);
+
+/// The part of a file identifier that comes before its two fields of varying length.
+const IDENTIFIER_HEAD: usize = 38;
+
+/// Flags of a file identifier.
+const DIRECTORY: u8 = 2;
+const DELETED: u8 = 4;
+const PARENT: u8 = 8;
+
+pub(crate) struct UdfTree {
+    volume: Volume,
+    /// Only a key, under which this tree's listings are cached.
+    anchor: Bytes,
+}
+
+impl UdfTree {
+    pub(super) fn new(volume: Volume) -> Result<Self> {
+        let anchor = Bytes::from_memory(Vec::new(), volume.partitions.cache());
+        let tree = Self { volume, anchor };
+        tree.check_root().map_err(|error| error.context("unreadable root folder"))?;
+        Ok(tree)
+    }
+
+    fn check_root(&self) -> Result<()> {
+        match self.attributes(self.root())? {
+            root if root.kind != FileKind::Directory => Err(corrupt!("it is not a folder")),
+            root if root.size <= SMALL_FOLDER => self.listing(self.root()).map(drop),
+            _ => Ok(()),
+        }
+    }
+
+    pub fn facts(&self) -> serde_json::Value {
+        let [minor, major] = self.volume.revision.to_le_bytes();
+        json!({
+            "label": self.volume.label,
+            "revision": format!("{major:x}.{minor:02x}"),
+            "block_size": self.volume.partitions.block_size,
+        })
+    }
+
+    /// One number more than there are partitions stands for any that does not exist.
+    fn number(&self, address: Address) -> NodeId {
+        let count = self.volume.partitions.count();
+        u64::from(address.block) * (count + 1) + count.min(address.partition.into())
+    }
+
+    fn entry(&self, node: NodeId) -> Result<FileEntry> {
+        let stride = self.volume.partitions.count() + 1;
+        let address = Address { block: (node / stride) as u32, partition: (node % stride) as u16 };
+        FileEntry::read(&self.volume.partitions, address)
+    }
+
+    fn listing(&self, folder: NodeId) -> Result<Arc<Listing>> {
+        self.anchor.cached("folder", folder, || {
+            let bytes = self.open(folder)?;
+            FOLDER_BYTES.check(bytes.len())?;
+            let (mut listing, mut at) = (ListingBuilder::default(), 0);
+            while at < bytes.len() {
+                at += self.add_entry(&mut listing, &bytes, at).map_err(|error| {
+                    error.context(format_args!("the file identifier at byte {at} of its folder"))
+                })?;
+            }
+            Ok(listing.finish())
+        })
+    }
+
+    /// Returns the length of the identifier at `at`.
+    fn add_entry(&self, listing: &mut ListingBuilder, folder: &Bytes, at: u64) -> Result<u64> {
+        let mut head = [0; IDENTIFIER_HEAD];
+        folder.read_metadata(at, &mut head)?;
+        let (flags, name_len) = (head[18], usize::from(head[19]));
+        let name_at = IDENTIFIER_HEAD + usize::from(head.le16(36)?);
+        let len = (name_at + name_len).next_multiple_of(4) as u64;
+        let identifier = folder.read_vec(at, len.min(folder.len() - at) as usize)?;
+        if check_tag(&identifier)? != id::FILE_IDENTIFIER {
+            return Err(corrupt!("it is some other descriptor"));
+        }
+        if flags & (DELETED | PARENT) == 0 {
+            let name = descriptor::name(identifier.bytes_at(name_at, name_len)?)?;
+            let kind = if flags & DIRECTORY != 0 { FileKind::Directory } else { FileKind::File };
+            listing.push(name.as_bytes(), self.number(Address::of_long(&head, 20)?), kind)?;
+        }
+        Ok(len)
+    }
+}
+
+impl Tree for UdfTree {
+    fn root(&self) -> NodeId {
+        self.number(self.volume.root)
+    }
+
+    fn attributes(&self, node: NodeId) -> Result<Attributes> {
+        self.entry(node)?.attributes(&self.volume.partitions)
+    }
+
+    fn lookup(&self, folder: NodeId, name: &[u8]) -> Result<Option<NodeId>> {
+        Ok(self.listing(folder)?.lookup(name))
+    }
+
+    fn list(&self, folder: NodeId, cursor: u64, visit: &mut Visitor<'_>) -> Result<()> {
+        self.listing(folder).map(|listing| listing.list(cursor, visit))
+    }
+
+    fn link_target(&self, link: NodeId) -> Result<Vec<u8>> {
+        self.entry(link)?.link_target(&self.volume.partitions)
+    }
+
+    fn open(&self, file: NodeId) -> Result<Bytes> {
+        self.entry(file)?.bytes(&self.volume.partitions)
+    }
+}

@@ -1,0 +1,134 @@
+//! Does to an image all that a user could, within a budget: the harness of the fuzz targets and of
+//! the mutation test. Any error is a fair answer. A panic is a finding.
+
+#[cfg(test)]
+mod mutation;
+
+use std::ops::ControlFlow;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use crate::bytes::{Bytes, Cache};
+use crate::error::Result;
+use crate::formats::audit::{Audit, Progress};
+use crate::formats::companions::Companions;
+use crate::formats::layer::Layer;
+use crate::image::stack::Stack;
+use crate::image::view;
+use crate::options::Options;
+use crate::tree::{FileKind, NodeId, Timestamp, Tree, Walk, is_valid_name, resolve};
+
+const NODES_VISITED: usize = 200;
+const BYTES_PER_READ: u64 = 20_000;
+/// Once so much has been decoded, no further file is read.
+const BYTES_DECODED: u64 = 8 << 20;
+const BYTES_VERIFIED: u64 = 4 << 20;
+
+/// Lies beside every image, for a cue sheet to name.
+const SIBLING: (&str, &[u8]) = ("sample.iso", include_bytes!("../../../docs/sample.iso"));
+
+/// Opens `image` with the `-o` text `options`, and uses it. Returns how many files gave their bytes,
+/// or why the image was refused.
+pub fn exercise(image: &[u8], options: &str) -> Result<usize> {
+    let options: Options = options.parse().expect("the options are valid");
+    let cache = Cache::new(options.cache_size);
+    let in_memory = |data: &[u8]| Bytes::from_memory(data.to_vec(), &cache);
+    let companions = Companions::with_sibling(SIBLING.0, in_memory(SIBLING.1));
+    let stack = Stack::of(in_memory(image), companions, Timestamp::new(0, 0), &options)?;
+    for layer in &stack.layers {
+        let _ = layer.facts();
+        verify(&**layer);
+    }
+    stack.parts(&options).iter().for_each(|part| drop(part.facts()));
+
+    let view = view::open(&stack, &options)?;
+    let mut files_read = 0;
+    for visit in Walk::new(&view, view.root(), b"", true).take(NODES_VISITED) {
+        let Ok(attributes) = visit.attributes else { continue };
+        let _ = resolve(&view, &visit.path, true);
+        let _ = view.xattrs(visit.node);
+        match attributes.kind {
+            FileKind::Directory => list(&view, visit.node),
+            FileKind::Symlink => drop(view.link_target(visit.node)),
+            FileKind::File if cache.counters.decoded.get() < BYTES_DECODED => {
+                let Ok(file) = view.open(visit.node) else { continue };
+                assert_eq!(file.len(), attributes.size, "a file is not as long as it says");
+                files_read += usize::from(read(&file));
+            }
+            _ => {}
+        }
+    }
+    Ok(files_read)
+}
+
+fn list(tree: &dyn Tree, folder: NodeId) {
+    let _ = tree.lookup(folder, b"No Such Name");
+    // A program may seek to any place in a folder.
+    for cursor in [0, 1, 4097, (1 << 62) - 1] {
+        let _ = tree.list(folder, cursor, &mut |entry| {
+            assert!(is_valid_name(entry.name), "a name could lead out of its folder");
+            assert!((cursor + 1..1 << 62).contains(&entry.next), "a listing does not advance");
+            ControlFlow::Break(())
+        });
+    }
+}
+
+/// Reads the start, the middle and the end, and says whether all three could be read.
+fn read(file: &Bytes) -> bool {
+    let read_at = |offset: u64, len: u64| {
+        let mut data = vec![0xAA; len.min(file.len() - offset) as usize];
+        file.read_at(offset, &mut data).map(|()| data)
+    };
+    let tail = file.len().saturating_sub(BYTES_PER_READ);
+    let hole = file.next_hole(tail);
+    if let Ok(data) = read_at(hole, 1) {
+        assert!(data.iter().all(|byte| *byte == 0), "a hole holds data");
+    }
+    let _ = (file.next_data(tail), file.tail_location());
+    let _ = file.slice(tail, file.len() - tail).is_checked();
+
+    let mut offsets = vec![0, tail / 2, tail];
+    offsets.dedup();
+    let readable = offsets.iter().filter(|&&offset| {
+        let Ok(whole) = read_at(offset, BYTES_PER_READ) else { return false };
+        let rest = &whole[whole.len() / 3..];
+        if let Ok(again) = read_at(offset + whole.len() as u64 / 3, rest.len() as u64) {
+            assert!(again == rest, "two reads of the same bytes differ");
+        }
+        true
+    });
+    readable.count() == offsets.len()
+}
+
+/// Checksums take as long as the medium is large, which a small image may rightly make it.
+fn verify(layer: &dyn Layer) {
+    struct Budget(AtomicU64);
+    struct Spent;
+
+    impl Progress for Budget {
+        fn expect(&self, _bytes: u64) {}
+
+        fn advance(&self, bytes: u64) {
+            if self.0.fetch_add(bytes, Ordering::Relaxed) > BYTES_VERIFIED {
+                // Unlike a panic, this passes the hook by.
+                resume_unwind(Box::new(Spent));
+            }
+        }
+    }
+
+    let budget = Budget(AtomicU64::new(0));
+    match catch_unwind(AssertUnwindSafe(|| layer.verify(&mut Audit::new(&budget)))) {
+        Err(panic) if !panic.is::<Spent>() => resume_unwind(panic),
+        _ => {}
+    }
+}
+
+/// An offset that is worth changing, from those that `draw` offers. Headers and tables mix zeros
+/// with other bytes, which padding, text and compressed data seldom do.
+pub fn likely_field(image: &[u8], mut draw: impl FnMut() -> usize) -> usize {
+    let is_field = |at: &usize| {
+        image[*at] != 0 && image[at.saturating_sub(4)..image.len().min(at + 5)].contains(&0)
+    };
+    let tries = (image.len() / 256).max(16);
+    std::iter::repeat_with(&mut draw).take(tries).find(is_field).unwrap_or_else(draw)
+}

@@ -1,0 +1,141 @@
+//! An opened image, and the library's way of walking and reading it.
+
+use std::ffi::OsString;
+use std::io::{self, Read, Seek, SeekFrom};
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
+
+use crate::bytes::Bytes;
+use crate::error::{Context, Result, contain_panic, invalid_input};
+use crate::image::files::ImageFiles;
+use crate::image::stack::Stack;
+use crate::image::view::{self, View};
+use crate::options::Options;
+use crate::tree::{Attributes, FileKind, NodeId, Tree, Walk, resolve};
+
+/// An image, laid out as a mount with the same options would show it.
+///
+/// Paths start at the image's root. Symlinks are followed, and never lead out of the image.
+pub struct Image {
+    pub(crate) stack: Stack,
+    pub(crate) view: View,
+}
+
+impl Image {
+    /// Opens the image at `path`, whose format is found from its content.
+    pub fn open(path: impl AsRef<Path>, options: &Options) -> Result<Self> {
+        let path = path.as_ref();
+        let files = ImageFiles::open(path, options, |parse| Ok(parse()));
+        files.and_then(|files| Self::parse(&files, options)).context(path.display())
+    }
+
+    pub(crate) fn parse(files: &ImageFiles, options: &Options) -> Result<Self> {
+        let stack = Stack::open(files, options)?;
+        let view = contain_panic(|| view::open(&stack, options))?;
+        Ok(Self { stack, view })
+    }
+
+    /// Everything below `folder`, each folder before its entries. The walk goes on after an error.
+    pub fn walk(&self, folder: impl AsRef<Path>) -> Result<impl Iterator<Item = Result<Entry>>> {
+        let folder = folder.as_ref();
+        let node = self.find(folder, FileKind::Directory)?;
+        Ok(Walk::new(&self.view, node, folder.as_os_str().as_bytes(), true).map(|visit| {
+            let path = PathBuf::from(OsString::from_vec(visit.path));
+            let attributes = visit.attributes.context(path.display())?;
+            let is_link = attributes.kind == FileKind::Symlink;
+            let target = is_link.then(|| self.view.link_target(visit.node)).transpose();
+            let target = target.context(path.display())?.map(OsString::from_vec);
+            Ok(Entry { path, attributes, link_target: target.map(PathBuf::from) })
+        }))
+    }
+
+    /// Opens the regular file at `path`.
+    pub fn open_file(&self, path: impl AsRef<Path>) -> Result<File> {
+        let path = path.as_ref();
+        let bytes = self.view.open(self.find(path, FileKind::File)?).context(path.display())?;
+        Ok(File { bytes, position: 0 })
+    }
+
+    /// The node at `path`, which must be a file or a folder, as `kind` says.
+    pub(crate) fn find(&self, path: &Path, kind: FileKind) -> Result<NodeId> {
+        let node = resolve(&self.view, path.as_os_str().as_bytes(), true);
+        let checked = node.and_then(|node| match self.view.attributes(node)?.kind {
+            found if found == kind => Ok(node),
+            FileKind::Directory => Err(invalid_input!("is a folder")),
+            _ if kind == FileKind::Directory => Err(invalid_input!("not a folder")),
+            _ => Err(invalid_input!("not a regular file")),
+        });
+        checked.context(path.display())
+    }
+}
+
+/// A file, folder or other node met on a [walk](Image::walk).
+#[derive(Clone, Debug)]
+pub struct Entry {
+    path: PathBuf,
+    attributes: Attributes,
+    link_target: Option<PathBuf>,
+}
+
+impl Entry {
+    /// The path that the walk began with, and the names below it.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// What kind of node this is.
+    pub fn kind(&self) -> FileKind {
+        self.attributes.kind
+    }
+
+    /// The length in bytes, once decompressed.
+    pub fn size(&self) -> u64 {
+        self.attributes.size
+    }
+
+    /// The low twelve bits of the Unix mode.
+    pub fn permissions(&self) -> u32 {
+        self.attributes.permissions.into()
+    }
+
+    /// When the content was last changed.
+    pub fn modified(&self) -> SystemTime {
+        self.attributes.modified.into()
+    }
+
+    /// Where the entry points, if it is a symlink.
+    pub fn link_target(&self) -> Option<&Path> {
+        self.link_target.as_deref()
+    }
+}
+
+/// An open file of an image. A clone has a position of its own.
+#[derive(Clone)]
+pub struct File {
+    bytes: Bytes,
+    position: u64,
+}
+
+impl Read for File {
+    fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
+        // The effort of one read is bounded, so its length must be too.
+        const MOST: usize = 16 << 20;
+        let len = self.bytes.len().saturating_sub(self.position).min(buf.len().min(MOST) as u64);
+        contain_panic(|| self.bytes.read_at(self.position, &mut buf[..len as usize]))?;
+        self.position += len;
+        Ok(len as usize)
+    }
+}
+
+impl Seek for File {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        let position = match to {
+            SeekFrom::Start(position) => Some(position),
+            SeekFrom::End(step) => self.bytes.len().checked_add_signed(step),
+            SeekFrom::Current(step) => self.position.checked_add_signed(step),
+        };
+        self.position = position.ok_or_else(|| invalid_input!("cannot seek there"))?;
+        Ok(self.position)
+    }
+}

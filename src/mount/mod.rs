@@ -1,0 +1,4 @@
+//! Serving an image through FUSE.
+
+pub(crate) mod daemon;
+mod fuse;

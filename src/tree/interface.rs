@@ -1,0 +1,72 @@
+//! The [`Tree`] trait, and the terms in which it answers.
+
+use std::ops::ControlFlow;
+
+use super::attributes::{Attributes, FileKind};
+use crate::bytes::Bytes;
+use crate::error::Result;
+use crate::limits::Limit;
+
+/// Names a node within its tree: below 2⁶³, and the same on every mount. Hard links share one.
+/// A tree is only ever handed ids that it gave out.
+pub(crate) type NodeId = u64;
+
+/// The longest name that Linux programs expect.
+pub(crate) const NAME_MAX: usize = 255;
+
+pub(crate) const LINK_BYTES: Limit = Limit::new("bytes in a symlink's target", 4095);
+
+pub(crate) trait Tree: Send + Sync {
+    fn root(&self) -> NodeId;
+
+    fn attributes(&self, node: NodeId) -> Result<Attributes>;
+
+    /// The node called `name` in `folder`. `name` is never `.` or `..`.
+    fn lookup(&self, folder: NodeId, name: &[u8]) -> Result<Option<NodeId>>;
+
+    /// Shows `visit` the entries of `folder`, without `.` and `..`, until it breaks. `cursor` is 0
+    /// for the first entry, or the `next` of the entry to go on after.
+    fn list(&self, folder: NodeId, cursor: u64, visit: &mut Visitor<'_>) -> Result<()>;
+
+    fn link_target(&self, link: NodeId) -> Result<Vec<u8>>;
+
+    fn xattrs(&self, _node: NodeId) -> Result<Vec<Xattr>> {
+        Ok(Vec::new())
+    }
+
+    /// The bytes of a regular file, as many as its attributes say. This is called for every small
+    /// file read, so it should do little.
+    fn open(&self, file: NodeId) -> Result<Bytes>;
+
+    /// The number of nodes, if the image states it.
+    fn node_count(&self) -> Option<u64> {
+        None
+    }
+}
+
+pub(crate) type Visitor<'a> = dyn FnMut(Entry<'_>) -> ControlFlow<()> + 'a;
+
+/// One name in a folder.
+#[derive(Clone, Copy)]
+pub(crate) struct Entry<'a> {
+    /// Always passes [`is_valid_name`].
+    pub name: &'a [u8],
+    pub node: NodeId,
+    /// What the folder says it is, for when the node itself cannot be read.
+    pub kind: FileKind,
+    /// The cursor of the entry after this one: above 0 and below 2⁶².
+    pub next: u64,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Xattr {
+    pub name: Vec<u8>,
+    pub value: Vec<u8>,
+}
+
+/// Whether `name` is one component of a path, that stays within its folder.
+pub(crate) fn is_valid_name(name: &[u8]) -> bool {
+    !matches!(name, b"" | b"." | b"..")
+        && name.len() <= NAME_MAX
+        && !name.iter().any(|byte| matches!(byte, b'/' | 0))
+}
