@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use super::cache::{Key, Weigh};
 use super::input::Input;
 use super::map::{Block, Place};
-use crate::error::Result;
+use crate::error::{Error, Result, corrupt};
 
 /// Up to this size, decoding a cheap block again costs less than finding memory to keep it in.
 const NOT_WORTH_KEEPING: u64 = 32 << 10;
@@ -17,6 +17,8 @@ const SPENDABLE: usize = 1 << 20;
 
 struct Decoded {
     data: Vec<u8>,
+    /// The `len` of the block that was decoded.
+    asked: u64,
     handed_out: AtomicUsize,
 }
 
@@ -67,11 +69,13 @@ impl<'a> Block<'a> {
         range: Range<usize>,
         visit: impl FnOnce(&[u8]) -> T,
     ) -> Result<T> {
+        let too_short =
+            || self.blame(corrupt!("it ends before the bytes that are said to be in it"));
         if self.decoder.is_cheap() && self.len <= NOT_WORTH_KEEPING {
-            return Ok(visit(&self.decode(input)?[range]));
+            return Ok(visit(self.decode(input)?.get(range).ok_or_else(too_short)?));
         }
         let (decoded, len) = (self.cached(input)?, range.len());
-        let seen = visit(&decoded.data[range]);
+        let seen = visit(decoded.data.get(range).ok_or_else(too_short)?);
         let (size, before) =
             (decoded.data.len(), decoded.handed_out.fetch_add(len, Ordering::Relaxed));
         if size <= SPENDABLE && before < size && before + len >= size {
@@ -90,24 +94,34 @@ impl<'a> Block<'a> {
         Ok(())
     }
 
-    /// At least `len` decoded bytes.
     fn cached(&self, input: &mut Input<'a>) -> Result<Arc<Decoded>> {
-        let long_enough = |decoded: &Decoded| decoded.data.len() as u64 >= self.len;
+        let long_enough = |decoded: &Decoded| decoded.asked >= self.len;
         self.below.cache().get_or_load(self.key(), long_enough, || {
-            Ok(Decoded { data: self.decode(input)?, handed_out: AtomicUsize::new(0) })
+            Ok(Decoded {
+                data: self.decode(input)?,
+                asked: self.len,
+                handed_out: AtomicUsize::new(0),
+            })
         })
     }
 
     fn decode(&self, input: &mut Input<'a>) -> Result<Vec<u8>> {
         let mut data = vec![0; self.len as usize];
-        self.decode_into(input, &mut data).map(|()| data)
+        let len = self.decoder.decode_up_to(self.at, self.fetch(input)?, &mut data);
+        data.truncate(len.map_err(|error| self.blame(error))?);
+        Ok(data)
     }
 
     fn decode_into(&self, input: &mut Input<'a>, out: &mut [u8]) -> Result<()> {
-        let stored = input.fetch(self)?;
-        self.below.cache().counters.decoded.add(self.len);
-        self.decoder.decode(self.at, stored, out).map_err(|error| {
-            error.context(format_args!("{} block at byte {}", self.decoder.name(), self.key().at))
-        })
+        self.decoder.decode(self.at, self.fetch(input)?, out).map_err(|error| self.blame(error))
+    }
+
+    /// The stored bytes, which are about to be decoded.
+    fn fetch<'i>(&self, input: &'i mut Input<'a>) -> Result<&'i [u8]> {
+        input.fetch(self).inspect(|_| self.below.cache().counters.decoded.add(self.len))
+    }
+
+    fn blame(&self, error: Error) -> Error {
+        error.context(format_args!("{} block at byte {}", self.decoder.name(), self.key().at))
     }
 }

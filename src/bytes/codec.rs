@@ -1,13 +1,14 @@
 //! The general-purpose codecs. Each function fills all of `out`, or fails.
 //!
 //! A plain name demands one whole stream of exactly that length, and tests its checksum if it has
-//! one. A `_prefix` function stops once `out` is full, and ignores what follows.
+//! one. A `_prefix` function stops once `out` is full, and ignores what follows. An `_up_to` function
+//! alone may fill less: it takes one whole stream that fits, and returns its length.
 
 use std::cell::RefCell;
 use std::fmt::Display;
 use std::io::Read;
 
-use liblzma::stream::{Action, Filters, Stream};
+use liblzma::stream::{Action, Filters, Status, Stream, TELL_UNSUPPORTED_CHECK};
 use zstd::zstd_safe::{self, DCtx, InBuffer, OutBuffer, ResetDirective};
 
 use super::map::Decoder;
@@ -54,8 +55,12 @@ thread_local! {
 }
 
 pub(crate) fn zlib(stored: &[u8], out: &mut [u8]) -> Result<()> {
+    expect_len(zlib_up_to(stored, out)?, out)
+}
+
+pub(crate) fn zlib_up_to(stored: &[u8], out: &mut [u8]) -> Result<usize> {
     let len = INFLATER.with_borrow_mut(|inflater| inflater.zlib_decompress(stored, out));
-    expect_len(len.map_err(|_| invalid("bad data, checksum or length"))?, out)
+    len.map_err(|_| invalid("bad data, checksum or length"))
 }
 
 /// Raw DEFLATE.
@@ -72,9 +77,25 @@ fn bzip2(stored: &[u8], out: &mut [u8]) -> Result<()> {
 }
 
 pub(crate) fn xz(stored: &[u8], out: &mut [u8]) -> Result<()> {
+    expect_len(xz_up_to(stored, out)?, out)
+}
+
+pub(crate) fn xz_up_to(stored: &[u8], out: &mut [u8]) -> Result<usize> {
     // No limit on the dictionary: only as much of it is touched as `out` is long.
-    let stream = Stream::new_stream_decoder(u64::MAX, 0).map_err(invalid)?;
-    read_whole(&mut liblzma::bufread::XzDecoder::new_stream(stored, stream), out)
+    let stream = Stream::new_stream_decoder(u64::MAX, TELL_UNSUPPORTED_CHECK);
+    run_to_end(stream.map_err(invalid)?, stored, out)
+}
+
+/// A `.lzma` file, with its header of 13 bytes.
+pub(crate) fn lzma_file_up_to(stored: &[u8], out: &mut [u8]) -> Result<usize> {
+    run_to_end(Stream::new_lzma_decoder(u64::MAX).map_err(invalid)?, stored, out)
+}
+
+fn run_to_end(mut stream: Stream, stored: &[u8], out: &mut [u8]) -> Result<usize> {
+    match stream.process(stored, out, Action::Finish).map_err(invalid)? {
+        Status::StreamEnd => Ok(stream.total_out() as usize),
+        _ => Err(invalid("it is cut short, or too long")),
+    }
 }
 
 /// Raw LZMA1 with the properties byte `(pb × 5 + lp) × 9 + lc`. The stream is `parts` joined, and
@@ -116,10 +137,27 @@ pub(crate) fn lz4_prefix(stored: &[u8], out: &mut [u8]) -> Result<()> {
     expect_len(len.ok_or_else(|| invalid("a match or a literal is out of range"))?, out)
 }
 
+/// One raw LZ4 block.
+pub(crate) fn lz4_up_to(stored: &[u8], out: &mut [u8]) -> Result<usize> {
+    // As in `lz4_prefix`.
+    out.fill(0);
+    let room = out.len().try_into().map_err(invalid)?;
+    lz4::block::decompress_to_buffer(stored, Some(room), out).map_err(invalid)
+}
+
+/// Raw LZO1X.
+pub(crate) fn lzo_up_to(stored: &[u8], out: &mut [u8]) -> Result<usize> {
+    lzokay::decompress::decompress(stored, out).map_err(|error| invalid(format_args!("{error:?}")))
+}
+
 pub(crate) fn zstd(stored: &[u8], out: &mut [u8]) -> Result<()> {
+    expect_len(zstd_up_to(stored, out)?, out)
+}
+
+pub(crate) fn zstd_up_to(stored: &[u8], out: &mut [u8]) -> Result<usize> {
     let frame_len = zstd_safe::find_frame_compressed_size(stored).map_err(invalid_zstd)?;
     let len = ZSTD_CONTEXT.with_borrow_mut(|context| context.decompress(out, &stored[..frame_len]));
-    expect_len(len.map_err(invalid_zstd)?, out)
+    len.map_err(invalid_zstd)
 }
 
 pub(crate) fn zstd_prefix(stored: &[u8], out: &mut [u8]) -> Result<()> {
@@ -145,7 +183,7 @@ fn read_whole(decoder: &mut impl Read, out: &mut [u8]) -> Result<()> {
     }
 }
 
-fn expect_len(len: usize, out: &[u8]) -> Result<()> {
+pub(crate) fn expect_len(len: usize, out: &[u8]) -> Result<()> {
     if len != out.len() {
         return Err(corrupt!("the stream gives {len} bytes instead of {}", out.len()));
     }

@@ -48,7 +48,7 @@ pub(crate) struct Block<'a> {
     pub at: u64,
     /// May be 0, for a decoder that fetches its own input.
     pub stored_len: u64,
-    /// The decoded length.
+    /// The decoded length, or a bound on it: see [`Decoder::decode_up_to`].
     pub len: u64,
     pub decoder: &'a dyn Decoder,
 }
@@ -80,6 +80,12 @@ pub(crate) trait Decoder: Sync {
 
     /// Fills all of `out` from `stored`, the bytes of the block at `at`.
     fn decode(&self, at: u64, stored: &[u8], out: &mut [u8]) -> Result<()>;
+
+    /// As [`decode`](Self::decode), for a format that states only a bound on a block's length.
+    /// Returns how much of `out` was filled. Reads of the rest fail.
+    fn decode_up_to(&self, at: u64, stored: &[u8], out: &mut [u8]) -> Result<usize> {
+        self.decode(at, stored, out).map(|()| out.len())
+    }
 
     /// Whether decoding is about as quick as copying. A read that covers such a block decodes it in
     /// place, without the cache.

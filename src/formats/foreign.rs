@@ -6,8 +6,6 @@ use crate::formats::split::advise_first_part;
 
 /// Offset, magic, what it is, and what to do instead.
 const FOREIGN: &[(u64, &[u8], &str, &str)] = &[
-    (0, b"hsqs", "a SquashFS image", "try squashfuse"),
-    (0, b"sqsh", "a SquashFS image", "try squashfuse"),
     (0, b"PK\x03\x04", "a zip archive", "try fuse-archive, or unzip"),
     (0, b"PK\x05\x06", "a zip archive", "try fuse-archive, or unzip"),
     (0, b"7z\xBC\xAF\x27\x1C", "a 7z archive", "unpack it first"),

@@ -37,6 +37,7 @@ const PROBES: &[Probe] = &[
     nintendo::disc::probe,
     filesystem::erofs::probe,
     filesystem::optical::probe,
+    filesystem::squashfs::probe,
     // what wraps an optical disc, and has no magic of its own
     cd::raw_cd::probe,
     cd::cue::probe,

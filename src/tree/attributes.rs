@@ -77,6 +77,11 @@ impl Attributes {
     }
 }
 
+/// The major and minor number in Linux's 32-bit form of a device number.
+pub(crate) fn split_device(number: u32) -> (u32, u32) {
+    (number >> 8 & 0xFFF, number & 0xFF | number >> 12 & 0xF_FF00)
+}
+
 /// A time since 1970 began, in UTC. The default is that moment.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Timestamp {

@@ -15,6 +15,7 @@ pub(crate) type NodeId = u64;
 pub(crate) const NAME_MAX: usize = 255;
 
 pub(crate) const LINK_BYTES: Limit = Limit::new("bytes in a symlink's target", 4095);
+pub(crate) const XATTR_BYTES: Limit = Limit::new("bytes in the xattrs of one file", 16 << 20);
 
 pub(crate) trait Tree: Send + Sync {
     fn root(&self) -> NodeId;

@@ -6,9 +6,9 @@ mod listing;
 mod walk;
 
 pub use attributes::FileKind;
-pub(crate) use attributes::{Attributes, Timestamp};
+pub(crate) use attributes::{Attributes, Timestamp, split_device};
 pub(crate) use interface::{
-    Entry, LINK_BYTES, NAME_MAX, NodeId, Tree, Visitor, Xattr, is_valid_name,
+    Entry, LINK_BYTES, NAME_MAX, NodeId, Tree, Visitor, XATTR_BYTES, Xattr, is_valid_name,
 };
 pub(crate) use listing::{Listing, ListingBuilder, SMALL_FOLDER};
 pub(crate) use walk::{Visit, Walk, resolve, second_place};

@@ -14,6 +14,7 @@ mod layout;
 mod nintendo;
 mod printing;
 mod refusals;
+mod squashfs;
 mod support;
 mod system;
 mod verify;

@@ -7,7 +7,7 @@ fn what_is_no_image_is_named_for_what_it_is() {
     let dir = scratch();
     shell(
         &dir,
-        "touch empty; seq 99999 > text; mkdir folder; mkfifo pipe; printf hsqs0000 > squash
+        "touch empty; seq 99999 > text; mkdir folder; mkfifo pipe
         tar -cf tar text; gzip < text > gzip; xz < text > xz; bsdtar -cf zip --format zip text",
     );
     for (name, cause) in [
@@ -16,7 +16,6 @@ fn what_is_no_image_is_named_for_what_it_is() {
         ("text", "unrecognised format"),
         ("folder", "is a folder"),
         ("pipe", "must be seekable"),
-        ("squash", "SquashFS"),
         ("tar", "a tar archive"),
         ("gzip", "with gunzip"),
         ("xz", "with unxz"),

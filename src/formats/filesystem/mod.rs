@@ -4,4 +4,5 @@ pub(super) mod erofs;
 mod hfsplus;
 pub(super) mod iso9660;
 pub(super) mod optical;
+pub(super) mod squashfs;
 mod udf;

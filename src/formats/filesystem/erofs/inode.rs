@@ -7,7 +7,7 @@ use super::superblock::{Feature, Superblock};
 use super::{block_address, join};
 use crate::bytes::Bytes;
 use crate::error::{Result, corrupt};
-use crate::tree::{Attributes, FileKind, Timestamp};
+use crate::tree::{Attributes, FileKind, Timestamp, split_device};
 
 const EXTENDED: u16 = 0x1;
 /// On a compact inode that is not a folder. On a folder, the bit says that `.` is not stored.
@@ -113,7 +113,7 @@ impl InodeReader {
         attributes.permissions = mode & 0o7777;
         attributes.stored = self.stored(layout, attributes.size);
         if matches!(kind, FileKind::CharDevice | FileKind::BlockDevice) {
-            attributes.device = (word >> 8 & 0xFFF, word & 0xFF | word >> 12 & 0xF_FF00);
+            attributes.device = split_device(word);
         }
 
         let xattr_start = start + len as u64;
