@@ -1,7 +1,7 @@
 //! [`Bytes`], and the maps that lead from them down to where they are.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Weak};
 
 use super::cache::{Cache, Key, Weigh};
 use super::storage::Storage;
@@ -123,6 +123,24 @@ enum Backing {
     Map(Box<dyn Map>),
 }
 
+/// Keeps an eye on a host file, without keeping it open.
+#[derive(Clone)]
+pub(crate) struct Watch(Weak<Origin>);
+
+impl Watch {
+    /// Whether anything can still read the file.
+    pub fn is_held(&self) -> bool {
+        self.0.strong_count() > 0
+    }
+
+    pub fn check_unchanged(&self) -> Result<()> {
+        match self.0.upgrade().as_deref() {
+            Some(Origin { backing: Backing::Host(file), .. }) => file.check_unchanged(),
+            _ => Ok(()),
+        }
+    }
+}
+
 /// A run, followed down through every layer to where its bytes are.
 pub(super) struct Piece<'a> {
     pub(super) len: u64,
@@ -176,6 +194,32 @@ impl Bytes {
     /// without asks this, or [`holds`](Self::holds), and never [`len`](Self::len).
     pub fn known_len(&self) -> Option<u64> {
         Some(self.len)
+    }
+
+    /// These bytes, once their length is known for certain.
+    pub fn measured(&self) -> Result<Self> {
+        Ok(self.clone())
+    }
+
+    /// The part that exists.
+    pub fn cut(&self) -> Result<Self> {
+        Ok(self.cut_if_known())
+    }
+
+    pub fn cut_if_known(&self) -> Self {
+        self.slice(0, self.present)
+    }
+
+    pub fn is_known_to_be_empty(&self) -> bool {
+        self.present == 0
+    }
+
+    pub fn is_pending(&self) -> bool {
+        false
+    }
+
+    pub fn watch(&self) -> Watch {
+        Watch(Arc::downgrade(&self.origin))
     }
 
     pub fn cache(&self) -> &Arc<Cache> {

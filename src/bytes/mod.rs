@@ -19,7 +19,7 @@ mod survey;
 pub(crate) use ahead::DecodeAhead;
 pub(crate) use cache::{Cache, Counter, Weigh};
 pub(crate) use extents::Extents;
-pub(crate) use map::{Block, Bytes, Decoder, Map, Run};
+pub(crate) use map::{Block, Bytes, Decoder, Map, Run, Watch};
 pub(crate) use parse::Fields;
 pub(crate) use read::WIDE_READ;
 pub(crate) use storage::Storage;

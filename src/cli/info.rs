@@ -11,15 +11,14 @@ use super::arguments::ImageArguments;
 use crate::error::{Context, Result, contain_panic};
 use crate::formats::disk::Part;
 use crate::formats::layer::Layer;
-use crate::image::stack::{Inside, Stack};
-use crate::options::Options;
+use crate::image::nest::{Nest, Within};
+use crate::image::stack::{Inside, Partition, Stack};
 use crate::text::printable;
 
 pub(super) fn run(arguments: &ImageArguments, as_json: bool) -> Outcome {
     let options = arguments.parse_options(false)?;
-    let stack = Stack::open(&arguments.open_confined(&options)?, &options);
-    let facts =
-        stack.and_then(|stack| facts(&stack, &options)).context(arguments.image.display())?;
+    let source = arguments.open_confined(&options)?;
+    let facts = facts(&source.parse()?).context(source.path.display())?;
     let mut text = String::new();
     if as_json {
         // JSON lets some control characters stand as they are, which a terminal would obey.
@@ -35,28 +34,59 @@ pub(super) fn run(arguments: &ImageArguments, as_json: bool) -> Outcome {
     Ok(std::io::stdout().write_all(text.as_bytes())?)
 }
 
-fn facts(stack: &Stack, options: &Options) -> Result<Value> {
-    if let Some(error) = stack.refusal(options) {
-        return Err(error.clone());
+/// The layers are those of every image on the path. All else is about the last of them.
+fn facts(nest: &Nest) -> Result<Value> {
+    let stack = nest.last();
+    if let Some(error) = stack.refusal() {
+        return Err(error.clone()).within(nest);
     }
     let raw_files = stack.raw_files.iter().map(|file| {
         let name = stack.raw_name(file);
-        json!({"name": String::from_utf8_lossy(name.as_bytes()), "size": file.bytes.len()})
+        json!({"name": String::from_utf8_lossy(name.as_bytes()), "size": file.bytes.known_len()})
     });
-    let (boot, partitions): (Vec<_>, _) =
-        stack.parts(options).into_iter().partition(Part::is_boot_image);
+    let layers = nest.images.iter().flat_map(|(path, stack)| {
+        stack.layers().map(layer_facts).enumerate().map(move |(depth, mut facts)| {
+            if depth == 0 && !path.is_empty() {
+                facts["path"] = String::from_utf8_lossy(path).into();
+            }
+            facts
+        })
+    });
+    let (boot, partitions): (Vec<_>, _) = stack.parts().into_iter().partition(Part::is_boot_image);
     let mut facts = json!({
-        "image": stack.companions.image_name.to_string_lossy(),
+        "image": stack.neighbourhood.image_name().to_string_lossy(),
         "size": stack.image.len(),
-        "layers": stack.layers.iter().map(|layer| layer_facts(&**layer)).collect::<Value>(),
+        "layers": layers.collect::<Value>(),
         "raw_files": raw_files.collect::<Value>(),
         "boot_images": boot.iter().map(Part::facts).collect::<Value>(),
         "partitions": partitions.iter().map(Part::facts).collect::<Value>(),
     });
-    if let Inside::Refused(error) = &stack.inside {
-        facts["contents_error"] = error.to_string().into();
-    }
+    add_contents(stack, &mut facts);
     Ok(facts)
+}
+
+/// What each partition holds, or why the medium shows no tree.
+fn add_contents(stack: &Stack, facts: &mut Value) {
+    match stack.inside() {
+        Inside::Tree(_) => {}
+        Inside::Refused(error) => facts["contents_error"] = error.to_string().into(),
+        Inside::Unknown(error) => facts["contents_unread"] = error.to_string().into(),
+        Inside::Partitions(all) => {
+            facts["contents"] = all.iter().map(|partition| partition_facts(partition)).collect();
+        }
+    }
+}
+
+fn partition_facts(partition: &Partition) -> Value {
+    let mut facts = json!({"partition": String::from_utf8_lossy(&partition.name)});
+    match partition.stack() {
+        Ok(stack) => {
+            facts["layers"] = stack.layers().map(layer_facts).collect();
+            add_contents(stack, &mut facts);
+        }
+        Err(error) => facts["contents_error"] = error.to_string().into(),
+    }
+    facts
 }
 
 fn layer_facts(layer: &dyn Layer) -> Value {

@@ -8,12 +8,12 @@ use super::{Failure, Outcome};
 use crate::error::{Context, Result};
 use crate::image::Image;
 use crate::text::printable;
-use crate::tree::{Attributes, FileKind, Tree, Visit, Walk, resolve};
+use crate::tree::{Attributes, FileKind, Tree, Visit, Walk};
 
 /// Prints a line for each entry. A recursive listing gives paths, which `zimg cat` takes.
 pub(super) fn run(image: &Image, path: &Path, long: bool, recursive: bool) -> Outcome {
     let (tree, path) = (&image.view, path.as_os_str().as_bytes());
-    let node = resolve(tree, path, false).context(printable(path))?;
+    let node = tree.follow(path, false).context(printable(path))?.node;
     let attributes = tree.attributes(node).context(printable(path))?;
     let visits: Box<dyn Iterator<Item = Visit>> = match attributes.kind {
         FileKind::Directory => {

@@ -20,10 +20,10 @@ use arguments::{Command, Helper, ImageArguments, Zimg};
 use clap::Parser;
 use tracing::Level;
 
-use crate::error::{Context, Error, Result, contain_panic};
-use crate::host::sandbox::{self, Role};
+use crate::error::{Error, Result, contain_panic};
+use crate::host::sandbox::Role;
 use crate::image::Image;
-use crate::image::files::{ImageFiles, Isolate};
+use crate::image::source::Source;
 use crate::options::Options;
 use crate::sys::process::inherited_descriptors;
 
@@ -126,27 +126,25 @@ impl ImageArguments {
         Ok(options)
     }
 
-    /// Opens the image's files, and closes whatever else the process was handed.
-    fn open_files(&self, options: &Options) -> Result<ImageFiles> {
+    /// Opens the image's file, and closes whatever else the process was handed.
+    fn open_source(&self, options: &Options) -> Result<Source> {
         // The image may be named by one of these, as /dev/fd/N.
         let _inherited = inherited_descriptors();
-        let isolate: Isolate = if options.sandbox { sandbox::isolate } else { |parse| Ok(parse()) };
-        ImageFiles::open(&self.image, options, isolate).context(self.image.display())
+        Source::open(&self.image, options)
     }
 
-    /// Opens the image's files, and confines the process.
-    fn open_confined(&self, options: &Options) -> Result<ImageFiles> {
-        let files = self.open_files(options)?;
+    /// Opens the image's file, and confines the process.
+    fn open_confined(&self, options: &Options) -> Result<Source> {
+        let source = self.open_source(options)?;
         if options.sandbox {
-            sandbox::confine(Role::Reader);
+            source.confine(Role::Reader)?;
         }
-        Ok(files)
+        Ok(source)
     }
 
     /// Opens the image for a command that only reads and prints.
     fn open(&self) -> Result<(Image, Options), Failure> {
         let options = self.parse_options(false)?;
-        let image = Image::parse(&self.open_confined(&options)?, &options);
-        Ok((image.context(self.image.display())?, options))
+        Ok((Image::parse(&self.open_confined(&options)?)?, options))
     }
 }

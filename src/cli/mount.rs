@@ -10,6 +10,7 @@ use super::arguments::{Helper, ImageArguments, Mount};
 use super::{Failure, Outcome};
 use crate::error::{Context, Error, Result};
 use crate::image::Image;
+use crate::image::source::ImagePath;
 use crate::mount::daemon;
 use crate::options::Options;
 
@@ -32,7 +33,8 @@ pub(super) fn run_as_helper(arguments: &Helper) -> Outcome {
     let manner = if arguments.fake { Manner::Fake } else { Manner::Detached };
     let entered = arguments.namespace.as_deref().map_or(Ok(()), enter_namespace);
     // mount(8) does this for the kernel's filesystems, and leaves it to a helper.
-    let is_absent = || arguments.image.image.try_exists().is_ok_and(|exists| !exists);
+    let is_absent =
+        || ImagePath::split(&arguments.image.image).host.try_exists().is_ok_and(|exists| !exists);
     if options.no_fail && !options.remount && entered.is_ok() && is_absent() {
         tracing::warn!("{} does not exist, and is not mounted", arguments.image.image.display());
         return Ok(());
@@ -55,15 +57,14 @@ fn mount(image: &ImageArguments, dir: &Path, mut options: Options, how: Manner) 
         _ if options.remount => daemon::remount(dir, &options)?,
         Manner::Fake => {
             daemon::mount_point(dir)?;
-            Image::parse(&image.open_confined(&options)?, &options)
-                .context(image.image.display())?;
+            Image::parse(&image.open_confined(&options)?)?;
         }
         Manner::Foreground => {
-            let files = image.open_files(&options)?;
+            let files = image.open_source(&options)?;
             daemon::run_in_foreground(files, &daemon::mount_point(dir)?, &options)?;
         }
         Manner::Detached => {
-            let files = image.open_files(&options)?;
+            let files = image.open_source(&options)?;
             return daemon::run_detached(files, &daemon::mount_point(dir)?, &options);
         }
     }

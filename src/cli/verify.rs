@@ -7,10 +7,10 @@ use super::inventory::{Inventory, Item};
 use super::progress::Meter;
 use super::sweep::{FileReader, Sweep};
 use super::{Failure, Outcome};
-use crate::error::{ErrorKind, Result, contain_panic};
+use crate::error::{Error, ErrorKind, Result, contain_panic};
 use crate::formats::audit::{Audit, Covers};
 use crate::image::Image;
-use crate::image::stack::Inside;
+use crate::image::stack::{Inside, Stack};
 use crate::options::Options;
 use crate::text::printable;
 use crate::tree::{FileKind, Tree};
@@ -29,12 +29,16 @@ pub(super) fn run(image: &Image, options: &Options) -> Outcome {
 
     let inventory = Inventory::take(&image.view, &[], &meter)?;
     read_metadata(&image.view, &inventory, &meter);
-    let checksums = test_layers(image, &meter);
+    let mut checksums = Checksums::default();
+    test_layers(image.nest.last(), None, &meter, &mut checksums);
 
     let covered = AtomicUsize::new(0);
     let read = |file: &mut FileReader| {
         file.read(|_, _| Ok(()))?;
-        let by_layer = match image.view.is_grafted(inventory.items[file.index].node) {
+        let folders =
+            inventory.lineage(file.index).skip(1).map(|index| inventory.items[index].node);
+        let mut folders = folders.chain([image.view.root()]);
+        let by_layer = match folders.any(|folder| image.view.starts_filesystem(folder)) {
             true => checksums.cover_tree,
             false => checksums.cover_raw_files,
         };
@@ -68,42 +72,62 @@ fn read_metadata(tree: &dyn Tree, inventory: &Inventory, meter: &Meter) {
     }
 }
 
-fn test_layers(image: &Image, meter: &Meter) -> Checksums {
-    let mut checksums = Checksums::default();
-    for (depth, layer) in image.stack.layers.iter().enumerate() {
+/// `partition` is the path of the one that `stack` lies in, if it does.
+fn test_layers(stack: &Stack, partition: Option<&str>, meter: &Meter, checksums: &mut Checksums) {
+    let about = |what: &str| match partition {
+        Some(path) => printable(format!("partition {path}: {what}")),
+        None => printable(what),
+    };
+    for (depth, layer) in stack.layers().enumerate() {
         let mut audit = Audit::new(meter);
         let verify = || {
             layer.verify(&mut audit);
             Ok(())
         };
         if let Err(error) = contain_panic(verify) {
-            meter.fault(&error.context(layer.format()));
+            meter.fault(&error.context(about(layer.format())));
         }
         for finding in audit.findings {
-            let subject = printable(finding.subject);
+            let subject = about(&finding.subject);
             if let Err(error) = finding.outcome {
                 meter.fault(&error.context(subject));
                 continue;
             }
             checksums.lines.push(format!("ok: {subject}"));
-            if finding.covers == Covers::AllData {
+            if finding.covers == Covers::AllData && partition.is_none() {
                 checksums.cover_tree = true;
-                checksums.cover_raw_files |= depth == 0 && !image.stack.raw_files.is_empty();
+                checksums.cover_raw_files |= depth == 0 && !stack.raw_files.is_empty();
             }
         }
-        let unchecked = audit.unchecked.iter().map(printable);
+        let unchecked = audit.unchecked.iter().map(|what| about(what));
         checksums.lines.extend(unchecked.map(|what| format!("not checked: {what}")));
     }
-    if let Inside::Refused(error) = &image.stack.inside {
-        let error = error.clone().context("the medium inside");
-        match error.kind() {
-            ErrorKind::Unsupported => {
-                checksums.lines.push(printable(format!("not checked: {error}")))
+    match stack.inside() {
+        Inside::Refused(error) => checksums.note_refusal(error, &about("the medium inside"), meter),
+        Inside::Partitions(partitions) => {
+            for inner in partitions {
+                let name = printable(&inner.name);
+                let path = partition.map_or(name.clone(), |outer| format!("{outer}/{name}"));
+                match inner.stack() {
+                    Ok(stack) => test_layers(stack, Some(&path), meter, checksums),
+                    Err(error) => {
+                        checksums.note_refusal(&error, &format!("partition {path}"), meter)
+                    }
+                }
             }
+        }
+        Inside::Tree(_) | Inside::Unknown(_) => {}
+    }
+}
+
+impl Checksums {
+    fn note_refusal(&mut self, error: &Error, subject: &str, meter: &Meter) {
+        let error = error.clone().context(subject);
+        match error.kind() {
+            ErrorKind::Unsupported => self.lines.push(printable(format!("not checked: {error}"))),
             _ => meter.fault(&error),
         }
     }
-    checksums
 }
 
 /// `files` leaves out the empty ones, and `covered` counts those that a checksum vouches for.

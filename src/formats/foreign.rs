@@ -44,5 +44,8 @@ pub(crate) fn unrecognised(input: &Input) -> Error {
         None if bytes.len() == 0 => "the image is empty".into(),
         None => "unrecognised format: not an image that zimg reads".into(),
     };
-    advise_first_part(Error::new(ErrorKind::Unrecognised, message), &input.companions.image_name)
+    advise_first_part(
+        Error::new(ErrorKind::Unrecognised, message),
+        input.neighbourhood.image_name(),
+    )
 }

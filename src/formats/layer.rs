@@ -1,9 +1,10 @@
 //! What a format is handed, and what it gives back.
 
+use std::ffi::OsString;
 use std::sync::Arc;
 
 use super::audit::Audit;
-use super::companions::Companions;
+use super::neighbourhood::Neighbourhood;
 use crate::bytes::Bytes;
 use crate::error::Result;
 use crate::options::Options;
@@ -13,10 +14,12 @@ use crate::tree::{Timestamp, Tree};
 pub(crate) struct Input<'a> {
     pub bytes: Bytes,
     pub options: &'a Options,
-    /// The other files that the image may need.
-    pub companions: &'a Companions,
+    /// Where to ask for the other files that the image needs.
+    pub neighbourhood: &'a Neighbourhood,
     /// When the image file was written, for nodes that have no time of their own.
     pub modified: Timestamp,
+    /// A folder is being listed. A format that must be read whole to learn its size declines.
+    pub headers_only: bool,
 }
 
 /// An image, or a medium inside one, that has been opened as some format.
@@ -33,6 +36,16 @@ pub(crate) trait Layer: Send + Sync {
     /// Tests the checksums that reading every file would not test, for `zimg verify`.
     fn verify(&self, _audit: &mut Audit) {}
 
+    /// The files of `view=tracks`, if the layer is a CD.
+    fn tracks(&self) -> Option<Result<Vec<RawFile>>> {
+        None
+    }
+
+    /// Whether even the first bytes of the medium can take long to reach.
+    fn is_slow_to_enter(&self) -> bool {
+        false
+    }
+
     /// Whether `tree=` means something to this layer.
     fn has_trees(&self) -> bool {
         false
@@ -42,6 +55,8 @@ pub(crate) trait Layer: Send + Sync {
 pub(crate) enum Holds {
     /// The layer is a filesystem.
     Tree(Arc<dyn Tree>),
+    /// The layer is a partition table.
+    Partitions(Vec<Partition>),
     /// The layer is a container. One without raw files only wraps a filesystem image, and counts as one.
     Medium {
         raw_files: Vec<RawFile>,
@@ -54,8 +69,15 @@ impl Holds {
     /// A medium that is served as one file.
     pub fn raw_file(name: RawName, bytes: Bytes, stored: u64) -> Self {
         let medium = Some(bytes.clone());
-        Self::Medium { raw_files: vec![RawFile { name, bytes, stored }], medium }
+        Self::Medium { raw_files: vec![RawFile::new(name, bytes, stored)], medium }
     }
+}
+
+/// Shown as `NAME.img`, and as the folder `NAME` if zimg reads what is in it.
+pub(crate) struct Partition {
+    pub name: Vec<u8>,
+    /// May pass the end of the medium.
+    pub bytes: Bytes,
 }
 
 /// A file that a container serves.
@@ -64,6 +86,14 @@ pub(crate) struct RawFile {
     pub bytes: Bytes,
     /// See [`Attributes::stored`](crate::tree::Attributes::stored).
     pub stored: u64,
+    /// Whether another of the raw files has the same content. A folder of images leaves this one out.
+    pub is_alternative: bool,
+}
+
+impl RawFile {
+    pub fn new(name: RawName, bytes: Bytes, stored: u64) -> Self {
+        Self { name, bytes, stored, is_alternative: false }
+    }
 }
 
 pub(crate) enum RawName {
@@ -71,4 +101,7 @@ pub(crate) enum RawName {
     Extension(&'static str),
     /// The image's own file name.
     Own,
+    /// The image's name without its last extension.
+    Unwrapped,
+    Exact(OsString),
 }

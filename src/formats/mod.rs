@@ -3,13 +3,13 @@
 //! A format is a module with a `probe` function, and a line in [`PROBES`].
 
 pub(crate) mod audit;
-pub(crate) mod cd;
-pub(crate) mod companions;
+mod cd;
 mod container;
 pub(crate) mod disk;
 mod filesystem;
 mod foreign;
 pub(crate) mod layer;
+pub(crate) mod neighbourhood;
 mod nintendo;
 mod split;
 

@@ -1,17 +1,55 @@
 //! An image that was cut into several files at arbitrary bytes.
 
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 
-use super::companions::{Companions, PartNaming};
 use crate::bytes::{Bytes, Extents};
 use crate::error::{Error, Result, corrupt};
 use crate::formats::layer::Input;
+use crate::formats::neighbourhood::Neighbourhood;
+use crate::limits::Limit;
+
+const PARTS: Limit = Limit::new("parts of a split image", 999);
+
+/// How the parts of a split image are named after the first.
+#[derive(Clone, Copy)]
+pub(super) enum PartNaming {
+    /// `NAME.1`, or with `digits` 3, `NAME.001`.
+    Numbered { digits: usize },
+    /// `x.wbfs`, then `x.wbf1`.
+    Wbfs,
+}
+
+impl PartNaming {
+    /// In the order in which to try them.
+    pub const NUMBERED: [Self; 6] = [
+        Self::Numbered { digits: 1 },
+        Self::Numbered { digits: 2 },
+        Self::Numbered { digits: 3 },
+        Self::Numbered { digits: 4 },
+        Self::Numbered { digits: 5 },
+        Self::Numbered { digits: 6 },
+    ];
+
+    /// The name of part `number`, where the first part, 0, is called `first`.
+    pub fn name(self, first: &OsStr, number: usize) -> OsString {
+        let (base, suffix) = match self {
+            Self::Numbered { digits } => (first.as_bytes(), format!(".{number:0digits$}")),
+            Self::Wbfs => (
+                first.as_bytes().split_last().map_or(&[][..], |(_, rest)| rest),
+                number.to_string(),
+            ),
+        };
+        let mut name = OsStr::from_bytes(base).to_owned();
+        name.push(suffix);
+        name
+    }
+}
 
 /// The files of an image, joined only as far as its tables reach. So a whole image ignores a stray
 /// file that is named like a part.
 pub(super) struct Parts<'a> {
-    companions: &'a Companions,
+    neighbourhood: &'a Neighbourhood,
     naming: PartNaming,
     parts: Vec<Bytes>,
 }
@@ -19,12 +57,12 @@ pub(super) struct Parts<'a> {
 impl<'a> Parts<'a> {
     /// The later parts are named in the `usual` way, unless they are there under another numbering.
     pub fn new(input: &Input<'a>, usual: PartNaming) -> Self {
-        let companions = input.companions;
+        let neighbourhood = input.neighbourhood;
         let is_used = |naming: &PartNaming| {
-            !matches!(companions.sibling(&naming.name(&companions.image_name, 1)), Ok(None))
+            !matches!(neighbourhood.part(&naming.name(neighbourhood.image_name(), 1)), Ok(None))
         };
         let naming = [usual].into_iter().chain(PartNaming::NUMBERED).find(is_used);
-        Self { companions, naming: naming.unwrap_or(usual), parts: vec![input.bytes.clone()] }
+        Self { neighbourhood, naming: naming.unwrap_or(usual), parts: vec![input.bytes.clone()] }
     }
 
     /// For parts called `NAME.1`, `NAME.2` and so on.
@@ -37,8 +75,8 @@ impl<'a> Parts<'a> {
         let mut joined = Extents::default();
         self.parts.iter().try_for_each(|part| joined.push(part.clone()))?;
         while joined.len() < len {
-            let name = self.name(self.parts.len());
-            let part = self.companions.sibling(&name)?.ok_or_else(|| {
+            let name = self.name(PARTS.check(self.parts.len() + 1)? - 1);
+            let part = self.neighbourhood.part(&name)?.ok_or_else(|| {
                 corrupt!(
                     "truncated or missing part: the image needs {len} bytes and has {}, and there is no {}",
                     joined.len(),
@@ -52,8 +90,8 @@ impl<'a> Parts<'a> {
     }
 
     /// The file name of part `number`, which is above 0.
-    pub fn name(&self, number: usize) -> std::ffi::OsString {
-        self.naming.name(&self.companions.image_name, number)
+    pub fn name(&self, number: usize) -> OsString {
+        self.naming.name(self.neighbourhood.image_name(), number)
     }
 
     /// How many files have been joined.

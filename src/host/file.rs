@@ -1,30 +1,63 @@
 //! A file or block device of the host, opened for reading.
 
 use std::fs::File;
-use std::io::{Seek, SeekFrom};
-use std::os::unix::fs::{FileExt, FileTypeExt, OpenOptionsExt};
+use std::io::{self, Seek, SeekFrom};
+use std::os::fd::OwnedFd;
+use std::os::unix::fs::{FileExt, FileTypeExt};
 use std::path::Path;
 use std::sync::Arc;
+use std::time::Duration;
+
+use rustix::fs::{FileType, Mode, OFlags};
 
 use crate::bytes::{Bytes, Cache, Storage};
 use crate::error::{Context, Error, ErrorKind, Result, invalid_input};
+use crate::tree::Timestamp;
 
-#[derive(Clone)]
-pub(crate) struct HostFile {
-    file: Arc<File>,
-    len: u64,
-    /// Absent for a block device, whose times say nothing of its content.
-    stamp: Option<Stamp>,
+/// Should the path have become a FIFO, opening must not wait for a writer.
+pub(super) const FOR_READING: OFlags =
+    OFlags::RDONLY.union(OFlags::NONBLOCK).union(OFlags::NOCTTY).union(OFlags::CLOEXEC);
+
+/// Tries again for as long as another process holds a lease. The first try has told it to let go,
+/// and the kernel ends the lease of one that will not.
+pub(super) fn despite_leases<T>(mut open: impl FnMut() -> io::Result<T>) -> io::Result<T> {
+    const PAUSE: Duration = Duration::from_millis(20);
+    const TRIES: usize = 6000;
+    for _ in 1..TRIES {
+        match open() {
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock => std::thread::sleep(PAUSE),
+            outcome => return outcome,
+        }
+    }
+    open()
 }
 
-/// Size and modification time. The change time is left out: a rename or an unlink moves it.
+pub(crate) struct HostFile {
+    file: File,
+    len: u64,
+    stamp: Stamp,
+}
+
+/// Device, inode, size and modification time. The change time is left out: a rename moves it.
+pub(super) type Identity = ([u32; 2], u64, u64, [i64; 2]);
+
 #[derive(Clone, Copy, PartialEq)]
-struct Stamp(i128, i128, i128);
+struct Stamp {
+    identity: Identity,
+    /// The size and times of a block device say nothing of its content.
+    is_regular: bool,
+}
 
 impl Stamp {
+    #[allow(clippy::unnecessary_cast, reason = "the fields' types differ between architectures")]
     fn of(file: &File) -> Result<Self> {
         let stat = rustix::fs::fstat(file).context("cannot examine the image")?;
-        Ok(Self(stat.st_size.into(), stat.st_mtime.into(), stat.st_mtime_nsec.into()))
+        let device = [rustix::fs::major(stat.st_dev), rustix::fs::minor(stat.st_dev)];
+        let modified = [stat.st_mtime as i64, stat.st_mtime_nsec as i64];
+        Ok(Self {
+            identity: (device, stat.st_ino as u64, stat.st_size as u64, modified),
+            is_regular: FileType::from_raw_mode(stat.st_mode) == FileType::RegularFile,
+        })
     }
 }
 
@@ -39,21 +72,27 @@ impl HostFile {
                 "is not a file or a block device; an image must be seekable"
             ));
         }
-        // Should the path have become a FIFO since, opening must not wait for a writer.
-        let mut file = File::options().read(true).custom_flags(libc::O_NONBLOCK).open(path)?;
-        let stamp = kind.is_file().then(|| Stamp::of(&file)).transpose()?;
-        let len = file.seek(SeekFrom::End(0))?;
-        Ok(Self { file: Arc::new(file), len, stamp })
+        Self::new(despite_leases(|| Ok(rustix::fs::open(path, FOR_READING, Mode::empty())?))?)
     }
 
-    pub fn bytes(&self, cache: &Arc<Cache>) -> Bytes {
-        Bytes::from_storage(Arc::new(self.clone()), cache)
+    pub(super) fn new(descriptor: OwnedFd) -> Result<Self> {
+        let mut file = File::from(descriptor);
+        let stamp = Stamp::of(&file)?;
+        let len = if stamp.is_regular { stamp.identity.2 } else { file.seek(SeekFrom::End(0))? };
+        Ok(Self { file, len, stamp })
     }
 
-    /// The modification time, in seconds and nanoseconds.
-    pub fn modified(&self) -> Result<(i64, u32)> {
-        let Stamp(_, seconds, nanos) = Stamp::of(&self.file)?;
-        Ok((seconds as i64, nanos as u32))
+    pub fn into_bytes(self, cache: &Arc<Cache>) -> Bytes {
+        Bytes::from_storage(Arc::new(self), cache)
+    }
+
+    pub fn modified(&self) -> Timestamp {
+        let [seconds, nanos] = self.stamp.identity.3;
+        Timestamp::new(seconds, nanos as u32)
+    }
+
+    pub(super) fn identity(&self) -> Option<Identity> {
+        self.stamp.is_regular.then_some(self.stamp.identity)
     }
 }
 
@@ -70,11 +109,10 @@ impl Storage for HostFile {
     }
 
     fn check_unchanged(&self) -> Result<()> {
-        match self.stamp {
-            Some(stamp) if stamp != Stamp::of(&self.file)? => {
-                Err(Error::new(ErrorKind::Io, "the image has changed since it was opened"))
-            }
-            _ => Ok(()),
+        let content = |Stamp { identity: (.., size, modified), .. }| (size, modified);
+        if self.stamp.is_regular && content(self.stamp) != content(Stamp::of(&self.file)?) {
+            return Err(Error::new(ErrorKind::Io, "the image has changed since it was opened"));
         }
+        Ok(())
     }
 }

@@ -4,36 +4,55 @@ use std::ffi::OsString;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::SystemTime;
 
-use crate::bytes::Bytes;
+use super::nest::Nest;
+use super::source::Source;
+use super::view::View;
+use crate::bytes::{Bytes, Cache, Watch};
 use crate::error::{Context, Result, contain_panic, invalid_input};
-use crate::image::files::ImageFiles;
-use crate::image::stack::Stack;
-use crate::image::view::{self, View};
 use crate::options::Options;
-use crate::tree::{Attributes, FileKind, NodeId, Tree, Walk, resolve};
+use crate::tree::{Attributes, FileKind, NodeId, Tree, Walk};
 
 /// An image, laid out as a mount with the same options would show it.
 ///
 /// Paths start at the image's root. Symlinks are followed, and never lead out of the image.
 pub struct Image {
-    pub(crate) stack: Stack,
+    pub(crate) nest: Nest,
     pub(crate) view: View,
+    host_files: Vec<Watch>,
 }
 
 impl Image {
     /// Opens the image at `path`, whose format is found from its content.
+    ///
+    /// The path may go on inside the image, as in `live.iso/casper/filesystem.squashfs/etc`.
     pub fn open(path: impl AsRef<Path>, options: &Options) -> Result<Self> {
-        let path = path.as_ref();
-        let files = ImageFiles::open(path, options, |parse| Ok(parse()));
-        files.and_then(|files| Self::parse(&files, options)).context(path.display())
+        Self::parse(&Source::open(path.as_ref(), options)?)
     }
 
-    pub(crate) fn parse(files: &ImageFiles, options: &Options) -> Result<Self> {
-        let stack = Stack::open(files, options)?;
-        let view = contain_panic(|| view::open(&stack, options))?;
-        Ok(Self { stack, view })
+    /// Afterwards `source` can open nothing more.
+    pub(crate) fn parse(source: &Source) -> Result<Self> {
+        let nest = source.parse()?;
+        let view = nest.view().context(source.path.display())?;
+        let neighbours = nest.images[0].1.neighbourhood.used().into_iter().map(|used| used.watch);
+        Ok(Self { nest, view, host_files: neighbours.chain(source.named.clone()).collect() })
+    }
+
+    pub(crate) fn cache(&self) -> &Arc<Cache> {
+        self.nest.last().image.cache()
+    }
+
+    /// The size of the innermost image's file.
+    pub(crate) fn stored_size(&self) -> u64 {
+        self.nest.last().image.len()
+    }
+
+    /// Cached blocks and holes are served without touching the image, so they need this.
+    pub(crate) fn check_unchanged(&self, file: NodeId) -> Result<()> {
+        self.host_files.iter().try_for_each(Watch::check_unchanged)?;
+        self.view.check_unchanged(file)
     }
 
     /// Everything below `folder`, each folder before its entries. The walk goes on after an error.
@@ -59,8 +78,8 @@ impl Image {
 
     /// The node at `path`, which must be a file or a folder, as `kind` says.
     pub(crate) fn find(&self, path: &Path, kind: FileKind) -> Result<NodeId> {
-        let node = resolve(&self.view, path.as_os_str().as_bytes(), true);
-        let checked = node.and_then(|node| match self.view.attributes(node)?.kind {
+        let node = self.view.follow(path.as_os_str().as_bytes(), true).map(|trail| trail.node);
+        let checked = node.and_then(|node| match self.view.kind(node)? {
             found if found == kind => Ok(node),
             FileKind::Directory => Err(invalid_input!("is a folder")),
             _ if kind == FileKind::Directory => Err(invalid_input!("not a folder")),

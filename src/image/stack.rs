@@ -1,146 +1,253 @@
-//! The layers of an image, from the file to the filesystem inside.
+//! The layers of one image, from its file to the filesystem inside.
+//!
+//! Only the outermost is opened at once. The others, and each partition, wait until they are needed.
 
 use std::ffi::OsString;
-use std::sync::Arc;
+use std::path::Path;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, OnceLock};
 
-use super::files::ImageFiles;
-use crate::bytes::{Bytes, Cache};
+use crate::bytes::Bytes;
 use crate::error::{Error, ErrorKind, Result, contain_panic, corrupt, invalid_input};
-use crate::formats::companions::Companions;
+use crate::formats;
 use crate::formats::disk::Part;
 use crate::formats::layer::{Holds, Input, Layer, RawFile, RawName};
-use crate::formats::{self};
-use crate::limits::Limit;
-use crate::limits::effort;
+use crate::formats::neighbourhood::Neighbourhood;
+use crate::limits::{Limit, effort};
 use crate::options::{Options, ViewKind};
 use crate::tree::{FileKind, Timestamp, Tree};
 
 const NESTING: Limit = Limit::new("containers inside one another", 8);
+const PARTITIONS: Limit = Limit::new("partitions opened in one image, at every depth", 1024);
 
-pub(crate) struct Stack {
+/// An image's bytes, and all that is known of them before any is parsed.
+#[derive(Clone)]
+pub(crate) struct Unopened {
     /// The image file, from `offset=`.
     pub image: Bytes,
     pub modified: Timestamp,
-    pub companions: Companions,
-    /// The outermost first. Empty if the image is in no known format.
-    pub layers: Vec<Box<dyn Layer>>,
+    pub neighbourhood: Neighbourhood,
+    pub options: Arc<Options>,
+}
+
+pub(crate) struct Stack {
+    pub image: Bytes,
+    pub modified: Timestamp,
+    pub neighbourhood: Neighbourhood,
+    pub options: Arc<Options>,
     /// What the outermost container serves. Empty for a filesystem image.
     pub raw_files: Vec<RawFile>,
-    /// The innermost bytes.
-    pub medium: Bytes,
-    pub inside: Inside,
+    outermost: Option<Box<dyn Layer>>,
+    /// What the outermost layer holds.
+    next: Step,
+    rest: OnceLock<Rest>,
+    nesting: Nesting,
+}
+
+/// How deep a stack lies in the image's partitions.
+#[derive(Clone, Default)]
+struct Nesting {
+    layers_above: usize,
+    partitions_opened: Arc<AtomicUsize>,
+}
+
+#[derive(Clone)]
+enum Step {
+    Medium(Bytes),
+    End(Inside),
+}
+
+struct Rest {
+    layers: Vec<Box<dyn Layer>>,
+    medium: Bytes,
+    inside: Inside,
 }
 
 /// What the innermost bytes turned out to be.
+#[derive(Clone)]
 pub(crate) enum Inside {
     Tree(Arc<dyn Tree>),
+    Partitions(Vec<Arc<Partition>>),
     /// Nothing that zimg reads. The error says what else, if that is known.
     Unknown(Error),
     /// A known format that had to be refused.
     Refused(Error),
 }
 
-impl Stack {
-    pub fn open(files: &ImageFiles, options: &Options) -> Result<Self> {
-        let cache = Cache::new(options.cache_size);
-        let whole = files.image.bytes(&cache);
-        let past_end = || {
-            invalid_input!(
-                "offset={} lies past the end of the file ({} bytes)",
-                options.offset,
-                whole.len()
-            )
+pub(crate) struct Partition {
+    pub name: Vec<u8>,
+    pub bytes: Bytes,
+    modified: Timestamp,
+    options: Arc<Options>,
+    nesting: Nesting,
+    stack: OnceLock<Result<Arc<Stack>>>,
+}
+
+impl Partition {
+    pub fn stack(&self) -> Result<&Arc<Stack>> {
+        let open = || {
+            PARTITIONS.check(self.nesting.partitions_opened.fetch_add(1, Ordering::Relaxed) + 1)?;
+            let unopened = Unopened {
+                image: self.bytes.cut_if_known(),
+                modified: self.modified,
+                neighbourhood: Neighbourhood::default(),
+                options: self.options.clone(),
+            };
+            unopened.open_within(self.nesting.clone(), false)
         };
-        let image = whole
-            .slice(options.offset, whole.len().checked_sub(options.offset).ok_or_else(past_end)?);
-        let (seconds, nanos) = files.image.modified()?;
-        Self::of(image, files.companions(&cache), Timestamp::new(seconds, nanos), options)
+        self.stack.get_or_init(open).as_ref().map_err(Clone::clone)
+    }
+}
+
+impl Unopened {
+    pub fn open(self) -> Result<Arc<Stack>> {
+        self.open_within(Nesting::default(), false)
     }
 
-    pub fn of(
-        image: Bytes,
-        companions: Companions,
-        modified: Timestamp,
-        options: &Options,
-    ) -> Result<Self> {
-        let mut stack = Self {
-            modified,
-            companions,
-            layers: Vec::new(),
-            raw_files: Vec::new(),
-            medium: image.clone(),
-            inside: Inside::Unknown(invalid_input!("the medium has no data track")),
+    fn open_within(self, nesting: Nesting, headers_only: bool) -> Result<Arc<Stack>> {
+        let Self { image, modified, neighbourhood, options } = self;
+        let mut stack = Stack {
+            next: Step::Medium(image.clone()),
             image,
+            modified,
+            neighbourhood,
+            options,
+            raw_files: Vec::new(),
+            outermost: None,
+            rest: OnceLock::new(),
+            nesting,
         };
-        if let Err(error) = contain_panic(|| effort::bounded(|| stack.descend(options))) {
-            if stack.layers.is_empty() {
-                return Err(error);
-            }
-            stack.inside = Inside::Refused(error);
+        let input = Input { headers_only, ..stack.input(&stack.image, &stack.neighbourhood) };
+        let (outermost, raw_files, next) = stack.step(&input, 0);
+        if let (None, Step::End(Inside::Refused(error))) = (&outermost, &next) {
+            return Err(error.clone());
         }
-        Ok(stack)
+        (stack.outermost, stack.raw_files, stack.next) = (outermost, raw_files, next);
+        Ok(Arc::new(stack))
+    }
+}
+
+impl Stack {
+    /// The outermost first. There are none if the image is in no known format.
+    pub fn layers(&self) -> impl Iterator<Item = &dyn Layer> {
+        let inner = std::iter::once(()).flat_map(|()| &self.rest().layers);
+        self.outermost.iter().chain(inner).map(|layer| &**layer)
+    }
+
+    /// The innermost bytes.
+    pub fn medium(&self) -> &Bytes {
+        &self.rest().medium
+    }
+
+    pub fn inside(&self) -> &Inside {
+        &self.rest().inside
+    }
+
+    /// Whether a look at the medium would hold up a mount, and no option calls for one.
+    pub fn is_slow_to_enter(&self) -> bool {
+        self.outermost.as_ref().is_some_and(|layer| layer.is_slow_to_enter())
+            && !self.options.asks_about_medium()
     }
 
     /// Why no view at all can be shown, if that is so.
-    pub fn refusal(&self, options: &Options) -> Option<&Error> {
-        let shows_parts = || options.view == ViewKind::Parts && !self.parts(options).is_empty();
-        match &self.inside {
-            Inside::Unknown(error) if self.layers.is_empty() && !shows_parts() => Some(error),
+    pub fn refusal(&self) -> Option<&Error> {
+        let shows_parts = || self.options.view == ViewKind::Parts && !self.parts().is_empty();
+        match self.inside() {
+            Inside::Unknown(error) if self.outermost.is_none() && !shows_parts() => Some(error),
             // The user has asked for something that is not there: do not show something else.
             Inside::Refused(error) if error.kind() == ErrorKind::InvalidInput => Some(error),
             _ => None,
         }
     }
 
-    pub fn parts(&self, options: &Options) -> Vec<Part> {
-        formats::disk::find(&self.medium, options.session_sector)
+    pub fn parts(&self) -> Vec<Part> {
+        formats::disk::find(self.medium(), self.options.session_sector)
     }
 
     pub fn raw_name(&self, file: &RawFile) -> OsString {
-        match file.name {
-            RawName::Extension(extension) => self.companions.raw_name(extension),
-            RawName::Own => self.companions.image_name.clone(),
+        let own = self.neighbourhood.image_name();
+        match &file.name {
+            RawName::Extension(extension) => self.neighbourhood.raw_name(extension),
+            RawName::Own => own.into(),
+            RawName::Unwrapped => {
+                let stem = Path::new(own).file_stem();
+                stem.filter(|stem| crate::tree::is_valid_name(stem.as_encoded_bytes()))
+                    .unwrap_or(own)
+                    .into()
+            }
+            RawName::Exact(name) => name.clone(),
         }
     }
 
-    fn descend(&mut self, options: &Options) -> Result<()> {
-        loop {
-            NESTING.check(self.layers.len())?;
-            let input = Input {
-                bytes: self.medium.clone(),
-                options,
-                companions: &self.companions,
-                modified: self.modified,
-            };
-            let Some(layer) = formats::detect(&input)? else {
-                self.inside = Inside::Unknown(formats::unrecognised(&input));
-                return Ok(());
-            };
-            let (holds, has_trees) = (layer.holds(), layer.has_trees());
-            self.layers.push(layer);
-            self.companions.forget_siblings();
-            match holds? {
-                Holds::Tree(tree) => {
-                    if let Some(kind) = options.tree.filter(|_| !has_trees) {
-                        let name = kind.name();
-                        return Err(invalid_input!(
-                            "the image has no {name} tree, but only its own"
-                        ));
-                    }
-                    if tree.attributes(tree.root())?.kind != FileKind::Directory {
-                        return Err(corrupt!("corrupt root: it is not a folder"));
-                    }
-                    self.inside = Inside::Tree(tree);
-                    return Ok(());
-                }
-                Holds::Medium { raw_files, medium } => {
-                    if self.layers.len() == 1 {
-                        self.raw_files = raw_files;
-                    }
-                    let Some(medium) = medium else { return Ok(()) };
-                    self.medium = medium;
-                }
+    fn rest(&self) -> &Rest {
+        self.rest.get_or_init(|| {
+            let (mut layers, mut medium) = (Vec::new(), self.image.clone());
+            let (mut next, neighbourhood) = (self.next.clone(), self.neighbourhood.inside());
+            loop {
+                medium = match next {
+                    Step::Medium(inner) => inner,
+                    Step::End(inside) => return Rest { layers, medium, inside },
+                };
+                let layer;
+                (layer, _, next) =
+                    self.step(&self.input(&medium, &neighbourhood), layers.len() + 1);
+                layers.extend(layer);
             }
-        }
+        })
+    }
+
+    fn input<'a>(&'a self, bytes: &Bytes, neighbourhood: &'a Neighbourhood) -> Input<'a> {
+        let (options, modified) = (&*self.options, self.modified);
+        Input { bytes: bytes.clone(), options, neighbourhood, modified, headers_only: false }
+    }
+
+    /// Opens `input`, which lies under `depth` layers of this stack.
+    fn step(&self, input: &Input, depth: usize) -> (Option<Box<dyn Layer>>, Vec<RawFile>, Step) {
+        let mut opened = None;
+        let open = || {
+            let depth = NESTING.check(self.nesting.layers_above + depth)?;
+            match formats::detect(input)? {
+                Some(layer) => self.look_into(&**opened.insert(layer), depth),
+                None => Ok((Vec::new(), Step::End(Inside::Unknown(formats::unrecognised(input))))),
+            }
+        };
+        let (raw_files, next) = contain_panic(|| effort::bounded(open))
+            .unwrap_or_else(|error| (Vec::new(), Step::End(Inside::Refused(error))));
+        (opened, raw_files, next)
+    }
+
+    fn look_into(&self, layer: &dyn Layer, depth: usize) -> Result<(Vec<RawFile>, Step)> {
+        let inside = match (layer.holds()?, self.options.tree.filter(|_| !layer.has_trees())) {
+            (Holds::Medium { raw_files, medium }, _) => {
+                let none =
+                    || Step::End(Inside::Unknown(invalid_input!("the medium has no data track")));
+                return Ok((raw_files, medium.map_or_else(none, Step::Medium)));
+            }
+            (_, Some(kind)) => {
+                let name = kind.name();
+                return Err(invalid_input!("the image has no {name} tree, but only its own"));
+            }
+            (Holds::Tree(tree), None) if tree.kind(tree.root())? != FileKind::Directory => {
+                return Err(corrupt!("corrupt root: it is not a folder"));
+            }
+            (Holds::Tree(tree), None) => Inside::Tree(tree),
+            (Holds::Partitions(partitions), None) => {
+                let options = Arc::new(self.options.for_inner_image());
+                let partition = |formats::layer::Partition { name, bytes }| {
+                    let nesting = Nesting { layers_above: depth + 1, ..self.nesting.clone() };
+                    let (modified, options) = (self.modified, options.clone());
+                    Arc::new(Partition {
+                        name,
+                        bytes,
+                        modified,
+                        options,
+                        nesting,
+                        stack: OnceLock::new(),
+                    })
+                };
+                Inside::Partitions(partitions.into_iter().map(partition).collect())
+            }
+        };
+        Ok((Vec::new(), Step::End(inside)))
     }
 }

@@ -27,7 +27,12 @@ pub struct Options {
     pub(crate) gid: Option<u32>,
     pub(crate) file_mode: Option<u16>,
     pub(crate) folder_mode: Option<u16>,
+    /// The bits that are cleared from the modes of files, and of folders.
+    pub(crate) file_mask: Option<u16>,
+    pub(crate) folder_mask: Option<u16>,
     pub(crate) devices: Vec<PathBuf>,
+    pub(crate) parent: Option<PathBuf>,
+    pub(crate) subdir: Option<PathBuf>,
     pub(crate) offset: u64,
     pub(crate) ignore_case: bool,
     pub(crate) cache_size: usize,
@@ -50,6 +55,7 @@ pub(crate) enum ViewKind {
     Raw,
     Contents,
     Parts,
+    Tracks,
 }
 
 /// The trees that an optical disc can have.
@@ -104,7 +110,11 @@ impl Default for Options {
             gid: None,
             file_mode: None,
             folder_mode: None,
+            file_mask: None,
+            folder_mask: None,
             devices: Vec::new(),
+            parent: None,
+            subdir: None,
             offset: 0,
             ignore_case: false,
             cache_size: 64 << 20,
@@ -123,6 +133,37 @@ impl Default for Options {
 }
 
 impl Options {
+    /// For an image inside another: those of the mount, without those that say how to read the first.
+    pub(crate) fn for_inner_image(&self) -> Self {
+        let Self {
+            uid,
+            gid,
+            file_mode,
+            folder_mode,
+            file_mask,
+            folder_mask,
+            ignore_case,
+            threads,
+            ..
+        } = *self;
+        Self {
+            uid,
+            gid,
+            file_mode,
+            folder_mode,
+            file_mask,
+            folder_mask,
+            ignore_case,
+            threads,
+            ..Self::default()
+        }
+    }
+
+    /// Whether the medium inside a container may have to refuse one of these.
+    pub(crate) fn asks_about_medium(&self) -> bool {
+        self.tree.is_some() || !self.devices.is_empty() || self.parent.is_some()
+    }
+
     /// How many threads decode at once: by default one for each core, up to eight.
     pub(crate) fn threads(&self) -> usize {
         let cores = || std::thread::available_parallelism().map_or(1, |cores| cores.get().min(8));

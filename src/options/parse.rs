@@ -36,8 +36,8 @@ const fn value(
 
 #[rustfmt::skip]
 const DEFINITIONS: &[Definition] = &[
-    value("view", "raw|contents|parts", "the raw files, the tree inside, or boot images and partitions",
-        |o, v| values::one_of(v, [("raw", ViewKind::Raw), ("contents", ViewKind::Contents), ("parts", ViewKind::Parts)]).map(|v| o.view = v)),
+    value("view", "raw|contents|parts|tracks", "the raw files, the tree inside, boot images and partitions, or a CD's tracks",
+        |o, v| values::one_of(v, [("raw", ViewKind::Raw), ("contents", ViewKind::Contents), ("parts", ViewKind::Parts), ("tracks", ViewKind::Tracks)]).map(|v| o.view = v)),
     value("tree", "rockridge|udf|joliet|iso1999|iso9660|hfsplus", "which tree of a disc; by default the first that it has",
         |o, v| values::one_of(v, TreeKind::ALL.map(|tree| (tree.name(), tree))).map(|v| o.tree = Some(v))),
     flag("norock", "pass over the Rock Ridge tree", |o| o.no_rock_ridge = true),
@@ -52,7 +52,12 @@ const DEFINITIONS: &[Definition] = &[
     value("gid", "N", "the group of every file", |o, v| values::id(v).map(|v| o.gid = Some(v))),
     value("mode", "MODE", "the mode of ISO 9660 files that have none (0555)", |o, v| values::mode(v).map(|v| o.file_mode = Some(v))),
     value("dmode", "MODE", "the same for folders", |o, v| values::mode(v).map(|v| o.folder_mode = Some(v))),
-    value("device", "PATH", "an extra EROFS device; repeat it in table order", |o, v| (!v.is_empty()).then(|| o.devices.push(v.into()))),
+    value("umask", "OCTAL", "the bits to clear from every mode", |o, v| values::mask(v).map(|v| (o.file_mask, o.folder_mask) = (Some(v), Some(v)))),
+    value("fmask", "OCTAL", "the same for files alone", |o, v| values::mask(v).map(|v| o.file_mask = Some(v))),
+    value("dmask", "OCTAL", "the same for folders alone", |o, v| values::mask(v).map(|v| o.folder_mask = Some(v))),
+    value("subdir", "PATH", "the same as adding /PATH to IMAGE", |o, v| values::path(v).map(|v| o.subdir = Some(v))),
+    value("parent", "PATH", "the parent of a CHD or the backing file of a qcow2", |o, v| values::path(v).map(|v| o.parent = Some(v))),
+    value("device", "PATH", "an extra EROFS device; repeat it in table order", |o, v| values::path(v).map(|v| o.devices.push(v))),
     value("offset", "BYTES", "where the image starts in the file", |o, v| values::size(v).map(|v| o.offset = v)),
     value("image_offset", "BYTES", "the same, for mount(8), which keeps offset= for itself", |o, v| values::size(v).map(|v| o.offset = v)),
     flag("nocase", "look a name up again without regard to case if nothing matches exactly", |o| o.ignore_case = true),

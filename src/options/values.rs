@@ -2,6 +2,7 @@
 
 use std::ffi::OsStr;
 use std::num::NonZero;
+use std::path::PathBuf;
 use std::time::Duration;
 
 use encoding_rs::Encoding;
@@ -34,6 +35,15 @@ pub(super) fn mode(text: &OsStr) -> Option<u16> {
     let is_octal = digits.starts_with('0') && !digits.starts_with("0x");
     let mode = if is_octal { u16::from_str_radix(digits, 8).ok() } else { number(text) };
     mode.filter(|mode| *mode <= 0o7777)
+}
+
+/// Always octal, as for umask(1).
+pub(super) fn mask(text: &OsStr) -> Option<u16> {
+    u16::from_str_radix(text.to_str()?, 8).ok().filter(|mask| *mask <= 0o7777)
+}
+
+pub(super) fn path(text: &OsStr) -> Option<PathBuf> {
+    (!text.is_empty()).then(|| text.into())
 }
 
 /// Bytes, or with `K`, `M`, `G` or `T` (and perhaps `iB` or `B`), powers of 1024.

@@ -82,14 +82,24 @@ pub(crate) fn close_for_this_thread(descriptor: BorrowedFd) -> io::Result<()> {
 
 /// The descriptors above 2 that this process was started with. Call it once, before opening any.
 pub(crate) fn inherited_descriptors() -> Vec<OwnedFd> {
-    let listed: Vec<RawFd> = std::fs::read_dir("/proc/self/fd")
-        .into_iter()
-        .flatten()
-        .filter_map(|entry| entry.ok()?.file_name().to_str()?.parse().ok())
-        .collect();
     // SAFETY: `F_GETFD` takes any number. It fails for the listing's own descriptor, now closed.
     let is_open = |fd: &RawFd| unsafe { libc::fcntl(*fd, libc::F_GETFD) } != -1;
     // SAFETY: each is open, and came from the parent process, so nothing here owns it.
     let own = |fd| unsafe { OwnedFd::from_raw_fd(fd) };
-    listed.into_iter().filter(|fd| *fd > 2).filter(is_open).map(own).collect()
+    open_descriptors().into_iter().filter(|fd| *fd > 2).filter(is_open).map(own).collect()
+}
+
+/// For a forked child that ends by [`exit_at_once`], and uses no other descriptor until then.
+pub(crate) fn close_all_but<const N: usize>(kept: [BorrowedFd; N]) {
+    for fd in open_descriptors() {
+        if kept.iter().all(|kept| kept.as_raw_fd() != fd) {
+            // SAFETY: whatever owns the descriptor is never used or dropped in this process.
+            unsafe { libc::close(fd) };
+        }
+    }
+}
+
+fn open_descriptors() -> Vec<RawFd> {
+    let entries = std::fs::read_dir("/proc/self/fd").into_iter().flatten();
+    entries.filter_map(|entry| entry.ok()?.file_name().to_str()?.parse().ok()).collect()
 }

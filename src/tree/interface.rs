@@ -17,10 +17,23 @@ pub(crate) const NAME_MAX: usize = 255;
 pub(crate) const LINK_BYTES: Limit = Limit::new("bytes in a symlink's target", 4095);
 pub(crate) const XATTR_BYTES: Limit = Limit::new("bytes in the xattrs of one file", 16 << 20);
 
+/// The extended attribute that holds a node's POSIX ACL.
+pub(crate) const ACCESS_ACL: &[u8] = b"system.posix_acl_access";
+
 pub(crate) trait Tree: Send + Sync {
     fn root(&self) -> NodeId;
 
     fn attributes(&self, node: NodeId) -> Result<Attributes>;
+
+    /// Whether `node` is a file whose size is known only after a long pass over a stream, for which
+    /// [`attributes`](Self::attributes) would wait.
+    fn is_pending(&self, _node: NodeId) -> bool {
+        false
+    }
+
+    fn kind(&self, node: NodeId) -> Result<FileKind> {
+        Ok(if self.is_pending(node) { FileKind::File } else { self.attributes(node)?.kind })
+    }
 
     /// The node called `name` in `folder`. `name` is never `.` or `..`.
     fn lookup(&self, folder: NodeId, name: &[u8]) -> Result<Option<NodeId>>;
@@ -42,6 +55,16 @@ pub(crate) trait Tree: Send + Sync {
     /// The number of nodes, if the image states it.
     fn node_count(&self) -> Option<u64> {
         None
+    }
+
+    /// Whether `folder` is what `/` means to the symlinks below it.
+    fn starts_filesystem(&self, folder: NodeId) -> bool {
+        folder == self.root()
+    }
+
+    /// Fails once the host files behind `file` have changed, in a tree that has several sets.
+    fn check_unchanged(&self, _file: NodeId) -> Result<()> {
+        Ok(())
     }
 }
 

@@ -3,12 +3,15 @@
 mod attributes;
 mod interface;
 mod listing;
+mod trail;
 mod walk;
 
 pub use attributes::FileKind;
 pub(crate) use attributes::{Attributes, Timestamp, split_device};
 pub(crate) use interface::{
-    Entry, LINK_BYTES, NAME_MAX, NodeId, Tree, Visitor, XATTR_BYTES, Xattr, is_valid_name,
+    ACCESS_ACL, Entry, LINK_BYTES, NAME_MAX, NodeId, Tree, Visitor, XATTR_BYTES, Xattr,
+    is_valid_name,
 };
 pub(crate) use listing::{Listing, ListingBuilder, SMALL_FOLDER};
-pub(crate) use walk::{Visit, Walk, resolve, second_place};
+pub(crate) use trail::{Trail, resolve};
+pub(crate) use walk::{Visit, Walk, second_place};

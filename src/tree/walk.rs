@@ -1,4 +1,4 @@
-//! Following paths, and visiting every node below a folder.
+//! Visiting every node below a folder.
 
 use std::ops::ControlFlow;
 
@@ -6,47 +6,10 @@ use hashbrown::HashSet;
 
 use super::attributes::{Attributes, FileKind};
 use super::interface::{NodeId, Tree};
-use crate::error::{Error, ErrorKind, Result, corrupt, invalid_input};
+use crate::error::{Error, Result, corrupt};
 use crate::limits::Limit;
 
 const FOLDER_DEPTH: Limit = Limit::new("folders inside one another", 2048);
-const LINKS_FOLLOWED: Limit = Limit::new("symlinks in one path", 40);
-
-/// The node at `path`. Symlinks are followed within the tree, whose root stands for `/`; one at the
-/// end of the path is followed only if `follow_last`.
-pub(crate) fn resolve(tree: &dyn Tree, path: &[u8], follow_last: bool) -> Result<NodeId> {
-    let components =
-        |path: &[u8]| path.rsplit(|byte| *byte == b'/').map(<[u8]>::to_vec).collect::<Vec<_>>();
-    let (mut pending, mut links) = (components(path), 0usize);
-    let (mut node, mut ancestors) = (tree.root(), Vec::new());
-    while let Some(name) = pending.pop() {
-        if tree.attributes(node)?.kind != FileKind::Directory {
-            return Err(invalid_input!("not a folder"));
-        }
-        match &name[..] {
-            b"" | b"." => {}
-            b".." => node = ancestors.pop().unwrap_or(node),
-            name => {
-                let absent =
-                    || Error::new(ErrorKind::NotFound, "no such file or folder in the image");
-                let child = tree.lookup(node, name)?.ok_or_else(absent)?;
-                if (follow_last || !pending.is_empty())
-                    && tree.attributes(child)?.kind == FileKind::Symlink
-                {
-                    links = LINKS_FOLLOWED.check(links + 1)?;
-                    let target = tree.link_target(child)?;
-                    if target.starts_with(b"/") {
-                        (node, ancestors) = (tree.root(), Vec::new());
-                    }
-                    pending.extend(components(&target));
-                } else {
-                    ancestors.push(std::mem::replace(&mut node, child));
-                }
-            }
-        }
-    }
-    Ok(node)
-}
 
 /// A node met on a [`Walk`].
 pub(crate) struct Visit {

@@ -25,25 +25,24 @@ use super::{Failure, Outcome};
 use crate::error::{Context, Result, contain_panic, invalid_input};
 use crate::host::sandbox::{self, Role};
 use crate::image::Image;
-use crate::image::files::ImageFiles;
-use crate::options::Options;
+use crate::image::source::Source;
 use crate::tree::FileKind;
 
 pub(super) fn run(arguments: &Extract) -> Outcome {
     let options = arguments.image.parse_options(false)?;
-    let files = arguments.image.open_files(&options)?;
+    let source = arguments.image.open_source(&options)?;
     let is_new = !arguments.dir.exists();
     if is_new && options.sandbox {
-        refuse_early(&files, &options).context(files.path.display())?;
+        refuse_early(&source)?;
     }
     let destination = open_destination(&arguments.dir).context(arguments.dir.display())?;
     // Each node is made private, or with its final mode.
     rustix::process::umask(Mode::empty());
     let restorer = Restorer::new();
     if options.sandbox {
-        sandbox::confine(Role::Extractor(destination.as_fd()));
+        source.confine(Role::Extractor(destination.as_fd()))?;
     }
-    let image = Image::parse(&files, &options).context(files.path.display())?;
+    let image = Image::parse(&source)?;
 
     let meter = Meter::start();
     let inventory = Inventory::take(&image.view, &arguments.paths, &meter)?;
@@ -59,17 +58,15 @@ pub(super) fn run(arguments: &Extract) -> Outcome {
     extraction.run();
     let faults = meter.finish();
     restorer.warn_of_omissions();
-    tracing::debug!(
-        "totals in bytes: decoded={}",
-        image.stack.image.cache().counters.decoded.get()
-    );
+    tracing::debug!("totals in bytes: decoded={}", image.cache().counters.decoded.get());
     if faults > 0 { Err(Failure::Reported) } else { Ok(()) }
 }
 
 /// The destination must be made before the sandbox, and the image parsed after it. A trial in a
 /// child process keeps an image that is refused from leaving an empty folder.
-fn refuse_early(files: &ImageFiles, options: &Options) -> Result<()> {
-    let refusal = || Image::parse(files, options).err().map(|error| error.to_string());
+fn refuse_early(source: &Source) -> Result<()> {
+    source.delegate()?;
+    let refusal = || Image::parse(source).err().map(|error| error.to_string());
     match sandbox::isolate(&|| refusal().unwrap_or_default().into_bytes())? {
         reason if reason.is_empty() => Ok(()),
         reason => Err(invalid_input!("{}", String::from_utf8_lossy(&reason))),

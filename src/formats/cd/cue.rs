@@ -1,8 +1,5 @@
 //! A cue sheet, which stands for the first data track that it lists.
 
-use std::ffi::OsStr;
-use std::os::unix::ffi::OsStrExt;
-
 use serde_json::json;
 
 use crate::bytes::Bytes;
@@ -15,26 +12,44 @@ const SHEET_BYTES: u64 = 512 << 10;
 
 const AUDIO_SECTOR: u64 = 2352;
 
-pub(crate) fn could_be_sheet(len: u64) -> bool {
+fn could_be_sheet(len: u64) -> bool {
     len <= SHEET_BYTES
-}
-
-/// The name under which `sheet`, if it is a cue sheet, lists the file of its first data track.
-pub(crate) fn data_file_name(sheet: &Bytes) -> Option<Vec<u8>> {
-    Some(first_data_track(&read_sheet(sheet).ok()??).ok()?.file)
 }
 
 pub(in crate::formats) fn probe(input: &Input) -> Result<Option<Box<dyn Layer>>> {
     let Some(text) = read_sheet(&input.bytes)? else { return Ok(None) };
     let track = first_data_track(&text).map_err(|error| error.context("cue sheet"))?;
     let name = printable(&track.file);
-    let file = input.companions.sibling(OsStr::from_bytes(&track.file))?.ok_or_else(|| {
+    let file = find_named_file(input, &track.file)?.ok_or_else(|| {
         Error::new(ErrorKind::Io, format!("the cue sheet names {name}, which is not beside it"))
     })?;
     // To the file's end, since later sessions follow the first track.
     let len = file.len().checked_sub(track.start).filter(|len| *len > 0);
     let len = len.ok_or_else(|| corrupt!("{name} is truncated: it ends before its data track"))?;
     Ok(Some(Box::new(CueSheet { bytes: file.slice(track.start, len), track })))
+}
+
+/// The file that the sheet calls `name`, in its folder or below it. Sheets come from other systems,
+/// so failing that its last component is tried, and then any case.
+fn find_named_file(input: &Input, name: &[u8]) -> Result<Option<Bytes>> {
+    let components: Vec<_> = name.split(|byte| matches!(byte, b'/' | b'\\')).collect();
+    let (last, place) = (components[components.len() - 1], input.neighbourhood);
+    let spellings = [
+        String::from_utf8_lossy(last).to_lowercase(),
+        encoding_rs::WINDOWS_1252.decode(last).0.to_lowercase(),
+        encoding_rs::SHIFT_JIS.decode(last).0.to_lowercase(),
+    ];
+    let in_any_case = std::iter::once(b"").flat_map(|folder| place.names(folder)).flatten();
+    let in_any_case = in_any_case
+        .filter(|name| spellings.contains(&String::from_utf8_lossy(name).to_lowercase()));
+    for path in [components.join(&b'/'), last.into()].into_iter().chain(in_any_case) {
+        match place.file(&path) {
+            Ok(Some(found)) => return Ok(Some(found.bytes)),
+            Err(error) if error.kind() == ErrorKind::Io => return Err(error),
+            _ => {}
+        }
+    }
+    Ok(None)
 }
 
 struct CueSheet {

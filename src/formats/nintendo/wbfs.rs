@@ -2,8 +2,8 @@
 
 use super::scrubbed;
 use crate::error::{Result, corrupt, unsupported};
-use crate::formats::companions::PartNaming;
 use crate::formats::layer::{Input, Layer};
+use crate::formats::split::PartNaming;
 use crate::formats::split::Parts;
 
 const SHIFTS_AT: u64 = 8;

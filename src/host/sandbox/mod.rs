@@ -1,15 +1,17 @@
-//! Confinement of whoever parses an image. The image's files are opened beforehand, so nothing at
-//! all may be opened afterwards, but for what `zimg extract` creates.
+//! Confinement of whoever parses an image. Its files are opened beforehand or by another
+//! process, so it may open nothing at all, but for what `zimg extract` creates.
 
+mod role;
 mod syscalls;
 
 use std::io::{Read, Write};
-use std::os::fd::BorrowedFd;
 
 use landlock::{
     ABI, Access, AccessFs, AccessNet, PathBeneath, Ruleset, RulesetAttr, RulesetCreatedAttr,
     RulesetStatus, Scope,
 };
+use role::Outcome;
+pub(crate) use role::Role;
 use rustix::process::{WaitOptions, waitpid};
 use rustix::thread::{CapabilitySet, CapabilitySets};
 
@@ -18,19 +20,6 @@ use crate::sys::process;
 
 /// The newest Landlock whose rights zimg has been tested without.
 const LANDLOCK: ABI = ABI::V6;
-
-/// What a confined process still has to do.
-#[derive(Clone, Copy)]
-pub(crate) enum Role<'a> {
-    /// Read the files that it holds, and print.
-    Reader,
-    /// The same, and talk to the kernel and the supervisor.
-    Server,
-    /// The same as a reader, and make new nodes of any kind below this folder.
-    Extractor(BorrowedFd<'a>),
-}
-
-type Outcome = std::result::Result<(), Box<dyn std::error::Error>>;
 
 /// Confines this thread and all that it starts. What the kernel lacks is logged and left out.
 pub(crate) fn confine(role: Role) {

@@ -1,6 +1,6 @@
 //! The seccomp allow-list.
 
-use super::{Outcome, Role};
+use super::role::{Outcome, Role};
 
 #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64", target_arch = "riscv64")))]
 pub(super) fn allow_only(_role: Role) -> Outcome {
@@ -22,6 +22,8 @@ pub(super) fn allow_only(role: Role) -> Outcome {
     let mut always = vec![
         // Descriptors that are already open.
         SYS_read, SYS_pread64, SYS_write, SYS_writev, SYS_lseek, SYS_fstat, SYS_close, SYS_ppoll,
+        // Files that the opener passes, and its end.
+        SYS_recvmsg, SYS_wait4,
         // Memory.
         SYS_brk, SYS_munmap, SYS_mremap, SYS_madvise,
         // Threads.
@@ -57,10 +59,7 @@ pub(super) fn allow_only(role: Role) -> Outcome {
             only_if
                 .extend([O_DIRECTORY, O_CREAT | O_EXCL].map(|flags| (SYS_openat, 2, flags, flags)));
         }
-        Role::Server => {
-            always.push(SYS_recvmsg);
-            only_if.push((SYS_unshare, 0, EXACT, CLONE_FILES));
-        }
+        Role::Server => only_if.push((SYS_unshare, 0, EXACT, CLONE_FILES)),
     }
 
     let mut rules: BTreeMap<_, _> = always.into_iter().map(|call| (call, Vec::new())).collect();

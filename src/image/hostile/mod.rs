@@ -11,9 +11,10 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use crate::bytes::{Bytes, Cache};
 use crate::error::Result;
 use crate::formats::audit::{Audit, Progress};
-use crate::formats::companions::Companions;
 use crate::formats::layer::Layer;
-use crate::image::stack::Stack;
+use crate::formats::neighbourhood::Neighbourhood;
+use crate::image::nest::Nest;
+use crate::image::stack::Unopened;
 use crate::image::view;
 use crate::options::Options;
 use crate::tree::{FileKind, NodeId, Timestamp, Tree, Walk, is_valid_name, resolve};
@@ -33,15 +34,21 @@ pub fn exercise(image: &[u8], options: &str) -> Result<usize> {
     let options: Options = options.parse().expect("the options are valid");
     let cache = Cache::new(options.cache_size);
     let in_memory = |data: &[u8]| Bytes::from_memory(data.to_vec(), &cache);
-    let companions = Companions::with_sibling(SIBLING.0, in_memory(SIBLING.1));
-    let stack = Stack::of(in_memory(image), companions, Timestamp::new(0, 0), &options)?;
-    for layer in &stack.layers {
+    let mut folder = view::ForestBuilder::new();
+    let (name, bytes) = (SIBLING.0.as_bytes(), in_memory(SIBLING.1));
+    folder.add_file(view::ROOT, name, view::File::Whole { bytes, stored: 0 })?;
+    let (modified, inside) = (Timestamp::default(), options.subdir.clone().unwrap_or_default());
+    let neighbourhood = Neighbourhood::of(folder.finish(modified), b"image");
+    let first =
+        Unopened { image: in_memory(image), modified, neighbourhood, options: options.into() };
+    let nest = Nest::open(first, inside.as_os_str().as_encoded_bytes())?;
+    for layer in nest.last().layers() {
         let _ = layer.facts();
-        verify(&**layer);
+        verify(layer);
     }
-    stack.parts(&options).iter().for_each(|part| drop(part.facts()));
+    nest.last().parts().iter().for_each(|part| drop(part.facts()));
 
-    let view = view::open(&stack, &options)?;
+    let view = nest.view()?;
     let mut files_read = 0;
     for visit in Walk::new(&view, view.root(), b"", true).take(NODES_VISITED) {
         let Ok(attributes) = visit.attributes else { continue };

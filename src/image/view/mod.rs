@@ -1,66 +1,109 @@
-//! What a user sees of an image: its raw files, its tree, or both, in one inode space.
+//! What a user sees of an image: its raw files, its trees, or both, in one inode space.
 
-mod compose;
 mod fold;
+mod forest;
+mod shown;
 
 use std::os::unix::ffi::OsStrExt;
+use std::sync::Arc;
 
-use compose::Composer;
-pub(crate) use compose::{ROOT, View};
+pub(crate) use forest::ROOT;
+pub(super) use forest::{File, ForestBuilder};
+pub(crate) use shown::View;
 
-use crate::error::{Error, ErrorKind, Result};
+use super::stack::{Inside, Stack};
+use crate::error::{Error, ErrorKind, Result, invalid_input};
 use crate::formats::layer::{RawFile, RawName};
-use crate::image::stack::{Inside, Stack};
-use crate::options::{Options, ViewKind};
+use crate::options::ViewKind;
+use crate::tree::Tree;
 
-/// Lays out the view that `options` ask for.
-pub(crate) fn open(stack: &Stack, options: &Options) -> Result<View> {
-    if let Some(error) = stack.refusal(options) {
+/// Lays out the view that the stack's options ask for.
+pub(crate) fn lay_out(stack: &Arc<Stack>) -> Result<Arc<dyn Tree>> {
+    let (kind, is_container) = (stack.options.view, !stack.raw_files.is_empty());
+    let can_wait = stack.is_slow_to_enter() && matches!(kind, ViewKind::Default | ViewKind::Raw);
+    if !can_wait && let Some(error) = stack.refusal() {
         return Err(error.clone());
     }
-    let mut view = Composer::new(stack.modified, stack.image.cache());
-    let is_container = !stack.raw_files.is_empty();
-    match (options.view, &stack.inside) {
-        (ViewKind::Parts, _) => add_parts(&mut view, stack, options)?,
-        (ViewKind::Raw, _) => add_raw_files(&mut view, stack)?,
-        (ViewKind::Default, inside) if is_container => {
-            add_raw_files(&mut view, stack)?;
-            match inside {
-                Inside::Tree(tree) => view.graft(tree.clone(), Some(b"contents"))?,
-                Inside::Refused(error) => tracing::warn!("there is no contents/ folder: {error}"),
-                Inside::Unknown(error) if error.kind() == ErrorKind::Corrupt => {
-                    tracing::warn!("there is no contents/ folder: {error}");
-                }
-                Inside::Unknown(_) => {}
+    let mut forest = ForestBuilder::new();
+    match kind {
+        ViewKind::Parts => add_parts(&mut forest, stack)?,
+        ViewKind::Tracks => add_files(&mut forest, stack, &tracks(stack)?)?,
+        ViewKind::Raw if !is_container => {
+            let itself = RawFile::new(RawName::Own, stack.image.clone(), stack.image.len());
+            add_files(&mut forest, stack, &[itself])?;
+        }
+        ViewKind::Raw => add_files(&mut forest, stack, &stack.raw_files)?,
+        ViewKind::Default if is_container => {
+            add_files(&mut forest, stack, &stack.raw_files)?;
+            let inner = stack.clone();
+            forest.graft(CONTENTS, move || contents_or_warning(&inner))?;
+            let forest = forest.finish(stack.modified);
+            // So that the user hears now why there is no such folder.
+            return if can_wait {
+                Ok(forest)
+            } else {
+                forest.lookup(ROOT, CONTENTS).map(|_| forest)
+            };
+        }
+        ViewKind::Default | ViewKind::Contents => return contents(stack),
+    }
+    Ok(forest.finish(stack.modified))
+}
+
+const CONTENTS: &[u8] = b"contents";
+
+/// The tree of the innermost medium.
+pub(super) fn contents(stack: &Arc<Stack>) -> Result<Arc<dyn Tree>> {
+    match stack.inside() {
+        Inside::Tree(tree) => Ok(tree.clone()),
+        Inside::Partitions(partitions) => {
+            let mut forest = ForestBuilder::new();
+            for partition in partitions {
+                let file_name = [&partition.name[..], b".img"].concat();
+                forest.add_file(ROOT, &file_name, File::Partition(partition.bytes.clone()))?;
+                let inner = partition.clone();
+                forest.graft(&partition.name, move || contents(inner.stack().ok()?).ok())?;
             }
+            Ok(forest.finish(stack.modified))
         }
-        (_, Inside::Tree(tree)) => view.graft(tree.clone(), None)?,
-        (_, Inside::Refused(error)) => return Err(error.clone()),
-        (_, Inside::Unknown(error)) => {
-            return Err(Error::new(
-                ErrorKind::Unrecognised,
-                format!("the medium inside holds no filesystem that zimg reads ({error})"),
-            ));
-        }
+        Inside::Refused(error) => Err(error.clone()),
+        Inside::Unknown(error) => Err(Error::new(
+            ErrorKind::Unrecognised,
+            format!("the medium inside holds no filesystem that zimg reads ({error})"),
+        )),
     }
-    Ok(view.finish(options))
 }
 
-fn add_raw_files(view: &mut Composer, stack: &Stack) -> Result<()> {
-    let itself =
-        [RawFile { name: RawName::Own, bytes: stack.image.clone(), stored: stack.image.len() }];
-    for file in if stack.raw_files.is_empty() { &itself[..] } else { &stack.raw_files } {
-        view.add_file(ROOT, stack.raw_name(file).as_bytes(), file.bytes.clone(), file.stored)?;
+fn contents_or_warning(stack: &Arc<Stack>) -> Option<Arc<dyn Tree>> {
+    match stack.inside() {
+        Inside::Unknown(error) if error.kind() != ErrorKind::Corrupt => {}
+        Inside::Unknown(error) | Inside::Refused(error) => {
+            tracing::warn!("there is no contents/ folder: {error}");
+        }
+        _ => {}
     }
-    Ok(())
+    contents(stack).ok()
 }
 
-fn add_parts(view: &mut Composer, stack: &Stack, options: &Options) -> Result<()> {
-    for table in stack.parts(options).chunk_by(|one, other| one.table == other.table) {
-        let folder = view.add_folder(ROOT, table[0].table.as_bytes())?;
+fn tracks(stack: &Stack) -> Result<Vec<RawFile>> {
+    let no_disc = || invalid_input!("view=tracks needs a CD, and this image has no tracks");
+    stack.layers().find_map(|layer| layer.tracks()).ok_or_else(no_disc)?
+}
+
+fn add_files(forest: &mut ForestBuilder, stack: &Stack, files: &[RawFile]) -> Result<()> {
+    files.iter().try_for_each(|file @ RawFile { bytes, stored, .. }| {
+        let whole = File::Whole { bytes: bytes.clone(), stored: *stored };
+        forest.add_file(ROOT, stack.raw_name(file).as_bytes(), whole)
+    })
+}
+
+fn add_parts(forest: &mut ForestBuilder, stack: &Stack) -> Result<()> {
+    for table in stack.parts().chunk_by(|one, other| one.table == other.table) {
+        let folder = forest.add_folder(table[0].table.as_bytes())?;
         for part in table {
-            let bytes = stack.medium.slice(part.start, part.len);
-            view.add_file(folder, part.file_name().as_bytes(), bytes, part.len)?;
+            let bytes = stack.medium().slice(part.start, part.len);
+            let file = File::Whole { bytes, stored: part.len };
+            forest.add_file(folder, part.file_name().as_bytes(), file)?;
         }
     }
     Ok(())

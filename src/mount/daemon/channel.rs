@@ -1,15 +1,13 @@
 //! The socket between the supervisor and the server.
 
-use std::io::{self, IoSlice, IoSliceMut};
-use std::mem::MaybeUninit;
+use std::io;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 
 use rustix::io::retry_on_intr;
-use rustix::net::{
-    self, AddressFamily, RecvAncillaryBuffer, RecvAncillaryMessage, RecvFlags, SendAncillaryBuffer,
-    SendAncillaryMessage, SendFlags, SocketFlags, SocketType,
-};
+use rustix::net::{self, AddressFamily, SocketFlags, SocketType};
 use tracing::Level;
+
+use crate::host::descriptors;
 
 const LEVELS: [Level; 5] = [Level::ERROR, Level::WARN, Level::INFO, Level::DEBUG, Level::TRACE];
 
@@ -75,17 +73,7 @@ impl Channel {
 
     /// Hands the server its device, and says whether the supervisor could abort the connection.
     pub fn send_device(&self, descriptor: BorrowedFd, can_abort: bool) -> io::Result<()> {
-        let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(1))];
-        let descriptors = [descriptor];
-        let mut control = SendAncillaryBuffer::new(&mut space);
-        control.push(SendAncillaryMessage::ScmRights(&descriptors));
-        net::sendmsg(
-            &self.0,
-            &[IoSlice::new(&[can_abort.into()])],
-            &mut control,
-            SendFlags::NOSIGNAL,
-        )?;
-        Ok(())
+        descriptors::send(&self.0, &[can_abort.into()], Some(descriptor)).map(drop)
     }
 }
 
@@ -97,14 +85,7 @@ impl AsFd for Channel {
 
 /// The descriptor that comes with the next message on `socket`, if one does, and its one flag.
 pub(super) fn receive_device(socket: impl AsFd) -> Option<(OwnedFd, bool)> {
-    let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(1))];
-    let (mut control, mut flag) = (RecvAncillaryBuffer::new(&mut space), [0]);
-    let mut data = [IoSliceMut::new(&mut flag)];
-    retry_on_intr(|| net::recvmsg(&socket, &mut data, &mut control, RecvFlags::CMSG_CLOEXEC))
-        .ok()?;
-    let device = control.drain().find_map(|message| match message {
-        RecvAncillaryMessage::ScmRights(mut descriptors) => descriptors.next(),
-        _ => None,
-    });
+    let mut flag = [0];
+    let (_, device) = descriptors::receive(socket, &mut flag).ok()?;
     Some((device?, flag != [0]))
 }

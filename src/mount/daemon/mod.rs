@@ -23,18 +23,18 @@ use std::path::Path;
 pub(crate) use mount::{mount_point, remount, unmount};
 
 use crate::error::{Context, Result};
-use crate::image::files::ImageFiles;
+use crate::image::source::Source;
 use crate::options::Options;
 use crate::sys::process;
 
 /// Mounts the image at `point`, and returns after the unmount.
-pub(crate) fn run_in_foreground(files: ImageFiles, point: &Path, options: &Options) -> Result<()> {
+pub(crate) fn run_in_foreground(files: Source, point: &Path, options: &Options) -> Result<()> {
     supervisor::run(files, point, options, notify_systemd)
 }
 
 /// Returns in two processes. The caller learns whether the mount answers; if it does not, the
 /// daemon has returned the reason. The daemon returns `true` after the unmount.
-pub(crate) fn run_detached(files: ImageFiles, point: &Path, options: &Options) -> Result<bool> {
+pub(crate) fn run_detached(files: Source, point: &Path, options: &Options) -> Result<bool> {
     let (mut ready_reader, ready_writer) = std::io::pipe()?;
     let Some(daemon) = process::fork().context("cannot start the daemon")? else {
         drop(ready_reader);

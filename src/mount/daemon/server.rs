@@ -4,23 +4,20 @@ use std::os::fd::AsFd;
 use std::sync::Arc;
 
 use super::channel::{Channel, Message, receive_device};
-use crate::error::{Context, Result, contain_panic};
-use crate::host::sandbox::{self, Role};
+use crate::error::{Result, contain_panic};
+use crate::host::sandbox::Role;
 use crate::image::Image;
-use crate::image::files::ImageFiles;
+use crate::image::source::Source;
 use crate::mount::fuse::Connection;
 use crate::options::Options;
 use crate::sys::process;
 
-pub(super) fn run(files: ImageFiles, options: &Options, supervisor: Channel) -> ! {
+pub(super) fn run(files: Source, options: &Options, supervisor: Channel) -> ! {
     let supervisor = Arc::new(supervisor);
     let log = supervisor.clone();
     crate::host::log::redirect(move |level, line| log.send(Message::Log(level, line.into())));
     super::silence_standard_streams();
     let _ = rustix::process::setsid();
-    if options.sandbox {
-        sandbox::confine(Role::Server);
-    }
     if let Err(error) = contain_panic(|| serve(files, options, &supervisor)) {
         supervisor.send(Message::Failed(error.to_string()));
         process::exit_at_once(1);
@@ -28,14 +25,17 @@ pub(super) fn run(files: ImageFiles, options: &Options, supervisor: Channel) -> 
     process::exit_at_once(0)
 }
 
-fn serve(files: ImageFiles, options: &Options, supervisor: &Arc<Channel>) -> Result<()> {
-    let image = Image::parse(&files, options).context(files.path.display())?;
+fn serve(files: Source, options: &Options, supervisor: &Arc<Channel>) -> Result<()> {
+    if options.sandbox {
+        files.confine(Role::Server)?;
+    }
+    let image = Image::parse(&files)?;
     supervisor.send(Message::Opened);
     // If mounting fails, the supervisor says why.
     let Some((device, can_abort)) = receive_device(supervisor) else { return Ok(()) };
     let to_tell = supervisor.clone();
     let on_idle = move || to_tell.send(Message::Idle);
-    let connection = Connection::accept(device, image, files.all(), options, on_idle)?;
+    let connection = Connection::accept(device, image, options, on_idle)?;
     if can_abort {
         // Should that thread be stuck when the server is killed, the channel must close regardless.
         let channel = supervisor.clone();

@@ -11,7 +11,7 @@ use super::channel::{Channel, Message};
 use super::mount::Mount;
 use super::server;
 use crate::error::{Context, Error, ErrorKind, Result};
-use crate::image::files::ImageFiles;
+use crate::image::source::Source;
 use crate::options::Options;
 use crate::sys::process::{self, STOP_SIGNALS, StopSignals};
 
@@ -20,12 +20,12 @@ const GRACE: Duration = Duration::from_millis(500);
 
 /// Starts the server, mounts, calls `on_ready`, and returns once the mount is gone.
 pub(super) fn run(
-    files: ImageFiles,
+    files: Source,
     point: &Path,
     options: &Options,
     on_ready: impl FnOnce(),
 ) -> Result<()> {
-    let source = files.path.canonicalize().unwrap_or_else(|_| files.path.clone());
+    let source = files.name.clone();
     std::env::set_current_dir("/")?;
     let signals = StopSignals::catch()?;
     let (channel, server_end) = Channel::pair()?;

@@ -25,12 +25,13 @@ impl<F: Fn() + Send + Sync + 'static> Map for Hooked<F> {
 fn with_hooked_file(hook: impl Fn() + Send + Sync + 'static, test: impl FnOnce(&std::path::Path)) {
     let options: Options = "threads=1".parse().unwrap();
     let mut image = Image::open("docs/sample.iso", &options).unwrap();
-    let bytes = Bytes::from_map(Hooked(hook), 1, image.stack.image.cache());
-    image.stack.raw_files = vec![RawFile { name: RawName::Extension("hook"), bytes, stored: 1 }];
-    image.view = crate::image::view::open(&image.stack, &options).unwrap();
+    let bytes = Bytes::from_map(Hooked(hook), 1, image.cache());
+    let stack = Arc::get_mut(&mut image.nest.images[0].1).unwrap();
+    stack.raw_files = vec![RawFile::new(RawName::Extension("hook"), bytes, 1)];
+    image.view = image.nest.view().unwrap();
     let point = tempfile::tempdir().unwrap();
     let (mount, device) = Mount::new("sample".as_ref(), point.path(), &options).unwrap();
-    let connection = Connection::accept(device, image, Vec::new(), &options, || {}).unwrap();
+    let connection = Connection::accept(device, image, &options, || {}).unwrap();
     let server = std::thread::spawn(|| connection.serve());
     let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| test(point.path())));
     mount.abort();

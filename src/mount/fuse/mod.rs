@@ -18,9 +18,8 @@ use push::Pusher;
 use reader::Reader;
 use requests::Requests;
 
-use crate::bytes::{DecodeAhead, Storage};
+use crate::bytes::DecodeAhead;
 use crate::error::{Context, Error, Result, contain_panic};
-use crate::host::HostFile;
 use crate::image::Image;
 use crate::options::Options;
 use crate::tree::NodeId;
@@ -31,7 +30,6 @@ const SPARE_THREADS: usize = 1;
 /// What the threads of one mount share.
 struct Served {
     image: Image,
-    host_files: Vec<HostFile>,
     lineage: Lineage,
     reader: Reader,
     ahead: DecodeAhead,
@@ -51,7 +49,6 @@ impl Connection {
     pub fn accept(
         device: OwnedFd,
         image: Image,
-        host_files: Vec<HostFile>,
         options: &Options,
         on_idle: impl Fn() + Send + 'static,
     ) -> Result<Self> {
@@ -59,7 +56,6 @@ impl Connection {
             options.idle_timeout.map(|limit| IdleTimer::start(limit, on_idle)).transpose()?;
         let served = Arc::new(Served {
             image,
-            host_files,
             lineage: Lineage::default(),
             reader: Reader::new(options.threads()),
             ahead: DecodeAhead::new(options.threads()),
@@ -89,7 +85,7 @@ impl Connection {
     /// Serves until the unmount.
     pub fn serve(self) -> Result<()> {
         let outcome = self.session.run().context("the connection to the kernel failed");
-        let counters = &self.served.image.stack.image.cache().counters;
+        let counters = &self.served.image.cache().counters;
         tracing::debug!(
             "totals in bytes: decoded={} decoded_ahead={} pushed={}",
             counters.decoded.get(),
@@ -115,10 +111,5 @@ impl Served {
             tracing::error!("{}: {error}", self.lineage.describe(&self.image.view, place));
         }
         Errno::EIO
-    }
-
-    /// Cached blocks and holes are served without touching the image, so they need this.
-    fn check_unchanged(&self) -> Result<()> {
-        self.host_files.iter().try_for_each(HostFile::check_unchanged)
     }
 }

@@ -72,7 +72,7 @@ impl Served {
     fn answer(&self, ReadRequest { file, offset, len, reply }: ReadRequest) {
         let mut reply = Some(reply);
         let outcome = self.attempt(file, || {
-            self.check_unchanged()?;
+            self.image.check_unchanged(file)?;
             let bytes = self.open(file)?;
             let len = len.min(bytes.len().saturating_sub(offset));
             let turn = self.lineage.place(file).and_then(|place| place.turn);

@@ -304,7 +304,7 @@ impl Filesystem for Requests {
 
     fn statfs(&self, _: &Request, _: INodeNo, reply: ReplyStatfs) {
         const BLOCK: u32 = 2048;
-        let blocks = self.served.image.stack.image.len().div_ceil(BLOCK.into());
+        let blocks = self.served.image.stored_size().div_ceil(BLOCK.into());
         let nodes = self.tree().node_count().unwrap_or(0);
         reply.statfs(blocks, 0, 0, nodes, 0, BLOCK, NAME_MAX as u32, BLOCK);
     }

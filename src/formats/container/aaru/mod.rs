@@ -48,7 +48,7 @@ pub(in crate::formats) fn probe(input: &Input) -> Result<Option<Box<dyn Layer>>>
     let table = Table::open(file, root.at, header.media_type())
         .map_err(|error| error.context("the deduplication table"))?;
     let sectors = Arc::new(Sectors { file: file.clone(), table });
-    let bin_name = input.companions.raw_name("bin");
+    let bin_name = input.neighbourhood.raw_name("bin");
     Ok(Some(Box::new(Aaru { header, is_version_1, index, sectors, bin_name })))
 }
 

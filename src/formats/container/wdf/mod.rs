@@ -24,7 +24,8 @@ pub(in crate::formats) fn probe(input: &Input) -> Result<Option<Box<dyn Layer>>>
         return Ok(None);
     }
     // A later part has the magic too, if it has a header of its own or begins with the table.
-    let wdf = open(input).map_err(|error| advise_first_part(error, &input.companions.image_name));
+    let wdf =
+        open(input).map_err(|error| advise_first_part(error, input.neighbourhood.image_name()));
     Ok(Some(Box::new(wdf?)))
 }
 
@@ -61,7 +62,7 @@ fn headed_files(input: &Input, parts: &Parts, first: &Header) -> Result<Vec<Byte
     for index in 1..first.file_count() {
         let name = parts.name(index);
         let missing = || corrupt!("missing part: there is no {}", name.display());
-        let file = input.companions.sibling(&name)?.ok_or_else(missing)?;
+        let file = input.neighbourhood.part(&name)?.ok_or_else(missing)?;
         let header = Header::read(&file).context(format_args!("wrong part {}", name.display()))?;
         if !header.is_in_set_of(first) || header.file_index() != index {
             return Err(corrupt!("wrong part: {} is not file {index} of this set", name.display()));

@@ -27,7 +27,7 @@ use volume::Volume;
 pub(in crate::formats) fn probe(input: &Input) -> Result<Option<Box<dyn Layer>>> {
     let image = &input.bytes;
     let Some(superblock) = Superblock::read(image)? else { return Ok(None) };
-    let volume = Arc::new(Volume::open(image, &superblock, &input.companions.devices)?);
+    let volume = Arc::new(Volume::open(image, &superblock, input.neighbourhood.devices())?);
     Ok(Some(Box::new(Erofs { image: image.clone(), superblock, volume })))
 }
 

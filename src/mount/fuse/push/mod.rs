@@ -83,7 +83,7 @@ impl Served {
         self.ahead.note_read_beneath(&bytes, offset, len);
         bytes.with_range(offset, len as usize, scratch, |data| {
             if self.pusher.plan.lock().claim(piece) {
-                self.check_unchanged()?;
+                self.image.check_unchanged(file)?;
                 kernel.store(INodeNo(file), offset, data)?;
                 self.pusher.pushed.add(len);
             }

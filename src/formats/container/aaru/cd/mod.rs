@@ -27,7 +27,7 @@ pub(super) fn holds(
     let mut raw_files = Vec::new();
     let mut serve = |extension, bytes: Bytes| {
         let stored = bytes.len().min(file.len());
-        raw_files.push(RawFile { name: RawName::Extension(extension), bytes, stored });
+        raw_files.push(RawFile::new(RawName::Extension(extension), bytes, stored));
     };
 
     let data_track = tracks.first().filter(|track| track.mode != Mode::Audio);

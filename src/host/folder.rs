@@ -1,0 +1,166 @@
+//! A folder of the host, as a [`Tree`].
+//!
+//! Unlike an image, it can change. A file's number comes from its identity, size and time, so one
+//! that has changed is another node, and the old node can no longer be opened.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::io;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use hashbrown::HashMap;
+use parking_lot::Mutex;
+use zerocopy::{FromBytes, IntoBytes};
+
+use super::file::{HostFile, despite_leases};
+use super::gate::{Answer, Ask, Gate, Links};
+use super::opener::Opener;
+use super::status::Status;
+use crate::bytes::{Bytes, Cache};
+use crate::error::{Context, Error, ErrorKind, Result};
+use crate::tree::{
+    ACCESS_ACL, Attributes, Entry, FileKind, NodeId, Tree, Visitor, Xattr, is_valid_name,
+};
+
+const ROOT: NodeId = 0;
+
+/// What was learnt of a node is believed for so long.
+const FRESH_FOR: Duration = Duration::from_millis(500);
+
+pub(crate) struct HostFolder {
+    opener: Mutex<Opener>,
+    cache: Arc<Cache>,
+    nodes: Mutex<HashMap<NodeId, Node>>,
+}
+
+#[derive(Clone)]
+struct Node {
+    path: Arc<[u8]>,
+    attributes: Attributes,
+    seen: Instant,
+}
+
+impl HostFolder {
+    pub fn new(path: &Path, links: Links, cache: &Arc<Cache>) -> Result<Self> {
+        let opener = Opener::Here(Gate::new(path, links).map_err(io::Error::from)?);
+        let folder = Self { opener: opener.into(), cache: cache.clone(), nodes: Mutex::default() };
+        folder.find(b"")?;
+        Ok(folder)
+    }
+
+    /// Leaves opening to a child process, so that this one can be confined.
+    pub fn delegate(&self) -> Result<()> {
+        self.opener.lock().delegate().context("cannot start a process")
+    }
+
+    /// Gives up the means to reach any further file.
+    pub fn seal(&self) {
+        self.opener.lock().seal();
+    }
+
+    /// Shows the mount with this device number as an empty folder.
+    pub fn avoid(&self, device: (u32, u32)) -> Result<()> {
+        Ok(self.ask(Ask::Avoid, <[u32; 2]>::from(device).as_bytes()).map(drop)?)
+    }
+
+    fn ask(&self, ask: Ask, path: &[u8]) -> io::Result<Answer> {
+        despite_leases(|| self.opener.lock().ask(ask, path))
+    }
+
+    fn node(&self, node: NodeId) -> Result<Node> {
+        self.nodes.lock().get(&node).cloned().ok_or_else(changed)
+    }
+
+    fn find(&self, path: &[u8]) -> io::Result<NodeId> {
+        let status = Status::read_from_bytes(&self.ask(Ask::Status, path)?.0).ok();
+        Ok(self.note(path, &status.ok_or(io::ErrorKind::InvalidData)?))
+    }
+
+    fn note(&self, path: &[u8], status: &Status) -> NodeId {
+        let node = match status.kind() {
+            _ if path.is_empty() => ROOT,
+            FileKind::Directory => number(path),
+            _ => number((status.device, status.inode, status.size, status.modified)),
+        };
+        let (attributes, seen) = (status.attributes(), Instant::now());
+        self.nodes.lock().insert(node, Node { path: path.into(), attributes, seen });
+        node
+    }
+}
+
+fn number(identity: impl Hash) -> NodeId {
+    let mut hasher = DefaultHasher::new();
+    identity.hash(&mut hasher);
+    hasher.finish() >> 2
+}
+
+fn join(folder: &[u8], name: &[u8]) -> Vec<u8> {
+    if folder.is_empty() { name.into() } else { [folder, b"/", name].concat() }
+}
+
+fn changed() -> Error {
+    Error::new(ErrorKind::Io, "the file has changed since it was found")
+}
+
+impl Tree for HostFolder {
+    fn root(&self) -> NodeId {
+        ROOT
+    }
+
+    fn attributes(&self, node: NodeId) -> Result<Attributes> {
+        let known = self.node(node)?;
+        match known.seen.elapsed() > FRESH_FOR && self.find(&known.path).is_ok() {
+            true => Ok(self.node(node)?.attributes),
+            false => Ok(known.attributes),
+        }
+    }
+
+    fn lookup(&self, folder: NodeId, name: &[u8]) -> Result<Option<NodeId>> {
+        use io::ErrorKind::{NotADirectory, NotFound};
+        let path = join(&self.node(folder)?.path, name);
+        match is_valid_name(name).then(|| self.find(&path)).transpose() {
+            Err(error) if matches!(error.kind(), NotFound | NotADirectory) => Ok(None),
+            found => Ok(found?),
+        }
+    }
+
+    /// In byte order. Each call reads the folder afresh, so take all of it at once.
+    fn list(&self, folder: NodeId, cursor: u64, visit: &mut Visitor<'_>) -> Result<()> {
+        let path = self.node(folder)?.path;
+        let (list, mut entries) = (self.ask(Ask::List, &path)?.0, Vec::new());
+        let mut rest = &list[..];
+        while let Ok((status, after)) = Status::read_from_prefix(rest) {
+            let mut halves = after.splitn(2, |byte| *byte == 0);
+            entries.push((halves.next().unwrap_or_default(), status));
+            rest = halves.next().unwrap_or_default();
+        }
+        entries.sort_unstable_by_key(|(name, _)| *name);
+        let _ = entries.iter().zip(1..).skip(cursor as usize).try_for_each(|(entry, next)| {
+            let (name, status) = entry;
+            let node = self.note(&join(&path, name), status);
+            visit(Entry { name, node, kind: status.kind(), next })
+        });
+        Ok(())
+    }
+
+    fn link_target(&self, link: NodeId) -> Result<Vec<u8>> {
+        Ok(self.ask(Ask::LinkTarget, &self.node(link)?.path)?.0)
+    }
+
+    /// The ACL alone, which says who may read.
+    fn xattrs(&self, node: NodeId) -> Result<Vec<Xattr>> {
+        let value = self.ask(Ask::Acl, &self.node(node)?.path)?.0;
+        Ok(Vec::from_iter((!value.is_empty()).then(|| Xattr { name: ACCESS_ACL.into(), value })))
+    }
+
+    fn open(&self, file: NodeId) -> Result<Bytes> {
+        let known = self.node(file)?;
+        let too_many = || Error::new(ErrorKind::Io, "too many open files");
+        let opened = HostFile::new(self.ask(Ask::Open, &known.path)?.1.ok_or_else(too_many)?)?;
+        match opened.identity().is_some_and(|identity| number(identity) == file) {
+            true => Ok(opened.into_bytes(&self.cache)),
+            false => Err(changed()),
+        }
+    }
+}
