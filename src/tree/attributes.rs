@@ -37,6 +37,19 @@ impl FileKind {
             _ => return None,
         })
     }
+
+    /// The kind that a type in a folder entry of ext2 names, and of those that took after it.
+    pub(crate) fn from_entry_type(number: u8) -> Self {
+        match number {
+            2 => Self::Directory,
+            3 => Self::CharDevice,
+            4 => Self::BlockDevice,
+            5 => Self::Fifo,
+            6 => Self::Socket,
+            7 => Self::Symlink,
+            _ => Self::File,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

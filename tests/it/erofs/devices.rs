@@ -29,7 +29,9 @@ fn an_index_of_a_tar_file_reads_it_apart_or_joined() {
 
     let apart = Mount::new(&workshop.image, &format!("device={}", tar.display()));
     assert_same_tree(&workshop.source, apart, Compare::Modes);
-    shell(workshop.path(), "cat image.erofs data.tar > joined");
+    shell(workshop.path(), "cat image.erofs data.tar > joined; gzip -k data.tar");
+    let packed = format!("device={}.gz", tar.display());
+    assert_contains(&refusal(&workshop.image, &packed), "device 1 is too short");
     let joined = Mount::new(workshop.path().join("joined"), "");
     assert_same_tree(&workshop.source, joined, Compare::Modes);
 }

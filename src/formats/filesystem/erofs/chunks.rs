@@ -1,8 +1,8 @@
 //! Chunked files: a table with the address of each equal piece. Pieces may be shared, or holes.
 
-use super::block_address;
-use super::data::Storage;
+use super::encoding::block_address;
 use super::inode::Inode;
+use super::storage::Storage;
 use crate::bytes::{Bytes, Fields, Map, Run};
 use crate::error::{Result, corrupt};
 

@@ -5,7 +5,7 @@ use std::ops::Range;
 use zerocopy::little_endian::{U16, U32};
 use zerocopy::{FromBytes, IntoBytes};
 
-use super::join;
+use super::encoding::join;
 use super::superblock::{Feature, Superblock};
 use crate::bytes::Bytes;
 use crate::error::{Result, corrupt, invalid_input, unsupported};
@@ -22,15 +22,20 @@ struct Slot {
 }
 
 impl Slot {
+    fn len(&self, superblock: &Superblock) -> u64 {
+        bytes_in(superblock, self.blocks_high, self.blocks_low)
+    }
+
     /// The bytes that the device takes in the address space that it shares with the image, if any.
     fn placement(&self, superblock: &Superblock) -> Option<Range<u64>> {
-        let is_wide = superblock.has(Feature::WIDE_ADDRESSES);
-        let bytes = |high: U16, low: U32| {
-            join(if is_wide { high.get() } else { 0 }, low) << superblock.block_bits
-        };
-        let start = bytes(self.base_high, self.base_low);
-        (start != 0).then(|| start..start.saturating_add(bytes(self.blocks_high, self.blocks_low)))
+        let start = bytes_in(superblock, self.base_high, self.base_low);
+        (start != 0).then(|| start..start.saturating_add(self.len(superblock)))
     }
+}
+
+fn bytes_in(superblock: &Superblock, blocks_high: U16, blocks_low: U32) -> u64 {
+    let high = if superblock.has(Feature::WIDE_ADDRESSES) { blocks_high.get() } else { 0 };
+    join(high, blocks_low) << superblock.block_bits
 }
 
 pub(super) struct Devices {
@@ -57,6 +62,15 @@ impl Devices {
                 .read_struct((slot * size_of::<Slot>()) as u64)
                 .map_err(|error| error.context("the device table"))?;
             match (given.get(index), slot.placement(superblock)) {
+                (Some(file), _) if file.len() < slot.len(superblock) => {
+                    return Err(corrupt!(
+                        "device {} is too short: it has {} bytes, and the image needs {}; \
+                         if it is compressed, unpack it first",
+                        index + 1,
+                        file.len(),
+                        slot.len(superblock)
+                    ));
+                }
                 (Some(file), Some(range)) => devices.placed.push((range, file.clone())),
                 (Some(_), None) => {}
                 (None, Some(range)) if range.end <= image.len() => {

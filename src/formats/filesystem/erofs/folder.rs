@@ -5,10 +5,11 @@ use std::sync::Arc;
 use zerocopy::FromBytes;
 use zerocopy::little_endian::{U16, U64};
 
-use super::data::Storage;
+use super::bisect::last_where;
+use super::data;
+use super::encoding::node_id;
 use super::inode::Inode;
-use super::last_where;
-use super::volume::node_id;
+use super::storage::Storage;
 use crate::bytes::{Fields, Weigh};
 use crate::error::{Result, corrupt};
 use crate::limits::Limit;
@@ -23,20 +24,6 @@ struct Record {
     name_start: U16,
     file_type: u8,
     _reserved: u8,
-}
-
-impl Record {
-    fn kind(&self) -> FileKind {
-        match self.file_type {
-            2 => FileKind::Directory,
-            3 => FileKind::CharDevice,
-            4 => FileKind::BlockDevice,
-            5 => FileKind::Fifo,
-            6 => FileKind::Socket,
-            7 => FileKind::Symlink,
-            _ => FileKind::File,
-        }
-    }
 }
 
 pub(super) struct Folder<'a> {
@@ -83,7 +70,14 @@ impl<'a> Folder<'a> {
                 }
                 let (node, next) =
                     (node_id(record.nid.get()), block_index * block_size + index + 1);
-                if visit(Entry { name, node, kind: record.kind(), next }).is_break() {
+                if visit(Entry {
+                    name,
+                    node,
+                    kind: FileKind::from_entry_type(record.file_type),
+                    next,
+                })
+                .is_break()
+                {
                     return Ok(());
                 }
             }
@@ -97,7 +91,7 @@ impl<'a> Folder<'a> {
             let block_size = self.storage.block_size();
             let start = index * block_size;
             let mut data = vec![0; block_size.min(self.inode.attributes.size - start) as usize];
-            self.storage.open(&self.inode)?.read_at(start, &mut data)?;
+            data::open(self.storage, &self.inode)?.read_at(start, &mut data)?;
             FolderBlock::new(data)
         })
     }

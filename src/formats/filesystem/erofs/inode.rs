@@ -3,8 +3,8 @@
 use zerocopy::little_endian::{I64, U16, U32, U64};
 use zerocopy::{FromBytes, IntoBytes};
 
+use super::encoding::{block_address, join};
 use super::superblock::{Feature, Superblock};
-use super::{block_address, join};
 use crate::bytes::Bytes;
 use crate::error::{Result, corrupt};
 use crate::tree::{Attributes, FileKind, Timestamp, split_device};

@@ -3,12 +3,16 @@
 //! Mounting reads the [`superblock`] and its tables. From there a node's number leads straight to
 //! its [`inode`], and the inode's layout to its [`data`].
 
+mod algorithm;
+mod bisect;
 mod chunks;
 mod compressed;
 mod data;
 mod devices;
+mod encoding;
 mod folder;
 mod inode;
+mod storage;
 mod superblock;
 mod volume;
 mod xattr;
@@ -67,39 +71,4 @@ impl Layer for Erofs {
         }
         audit.unchecked.push("EROFS has no checksums of inodes, folders or file data".into());
     }
-}
-
-/// Reads the length-prefixed record at or just after `at`, and moves `at` past it.
-fn read_record(space: &Bytes, at: &mut u64) -> Result<Vec<u8>> {
-    let start = at.next_multiple_of(4);
-    let len = match u16::from_le_bytes(space.read_struct(start)?) {
-        0 => 1 << 16,
-        len => usize::from(len),
-    };
-    *at = start + 2 + len as u64;
-    space.read_vec(start + 2, len)
-}
-
-/// A number that is stored as two fields.
-fn join(high: impl Into<u64>, low: impl Into<u64>) -> u64 {
-    high.into() << 32 | low.into()
-}
-
-/// The block at a 32-bit address, or a 48-bit one if it has a `high` part. All ones is no block.
-fn block_address(high: Option<u16>, low: u32) -> Option<u64> {
-    let is_null = low == u32::MAX && high.is_none_or(|high| high == u16::MAX);
-    (!is_null).then(|| join(high.unwrap_or(0), low))
-}
-
-/// Bisects `0..count`, of which `probe` accepts some first part, for the last that it accepts.
-fn last_where<T>(count: u64, mut probe: impl FnMut(u64) -> Result<Option<T>>) -> Result<Option<T>> {
-    let (mut low, mut high, mut last) = (0, count, None);
-    while low < high {
-        let middle = u64::midpoint(low, high);
-        match probe(middle)? {
-            Some(found) => (low, last) = (middle + 1, Some(found)),
-            None => high = middle,
-        }
-    }
-    Ok(last)
 }

@@ -4,8 +4,8 @@ use crc_fast::CrcAlgorithm;
 use zerocopy::little_endian::{I64, U16, U32, U64};
 use zerocopy::{FromBytes, IntoBytes};
 
-use super::compressed::Algorithm;
-use super::{join, read_record};
+use super::algorithm::Algorithm;
+use super::encoding::{join, read_record};
 use crate::bytes::{Bytes, Decoder};
 use crate::error::{Result, corrupt, unsupported};
 use crate::formats::audit::checksum_holds;
@@ -94,7 +94,7 @@ impl Superblock {
         }
         let superblock: Self =
             image.read_struct(START).map_err(|error| error.context("EROFS superblock"))?;
-        if superblock.end() > image.len() {
+        if !image.holds(0, superblock.end()) {
             return Err(corrupt!("truncated: the image ends inside its EROFS superblock"));
         }
         superblock.check_block_size()?;
@@ -157,9 +157,11 @@ impl Superblock {
     }
 
     fn check_length(&self, image: &Bytes) -> Result<()> {
-        let (stated, len) = (self.block_count() << self.block_bits, image.len());
+        let stated = self.block_count() << self.block_bits;
         // Some writers count the blocks of the extra devices too.
-        if self.extra_devices() == 0 && stated > len {
+        if self.extra_devices() == 0
+            && let Some(len) = image.known_len().filter(|len| *len < stated)
+        {
             return Err(corrupt!("truncated: the filesystem has {stated} bytes, the image {len}"));
         }
         Ok(())

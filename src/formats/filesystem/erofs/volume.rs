@@ -3,10 +3,12 @@
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use super::data::Storage;
+use super::data;
 use super::devices::Devices;
+use super::encoding::node_id;
 use super::folder::Folder;
 use super::inode::{Inode, InodeReader};
+use super::storage::Storage;
 use super::superblock::{Feature, Superblock};
 use super::xattr::Xattrs;
 use crate::bytes::Bytes;
@@ -15,12 +17,6 @@ use crate::tree::{Attributes, FileKind, LINK_BYTES, NodeId, Tree, Visitor, Xattr
 
 /// A nid counts slots of this size.
 const INODE_SLOT: u64 = 32;
-
-/// A nid's top bit says that the inode is in the metabox. As the lowest bit, it keeps inode numbers
-/// small. A nid too large for that lies outside every image, as does the id that it gets.
-pub(super) fn node_id(nid: u64) -> NodeId {
-    nid.rotate_left(1).min(1 << 62)
-}
 
 /// Where the inodes are.
 struct Inodes {
@@ -52,7 +48,7 @@ impl Inodes {
         if inode.attributes.kind != FileKind::File {
             return Err(corrupt!("it is not a regular file"));
         }
-        storage.open(&inode).map(Some)
+        data::open(storage, &inode).map(Some)
     }
 }
 
@@ -106,7 +102,7 @@ fn open_xattrs(superblock: &Superblock, inodes: &Inodes, storage: &Storage) -> R
     let shared_space = metabox.filter(|_| superblock.has(Feature::SHARED_XATTRS_IN_METABOX));
     let shared_space = shared_space.unwrap_or(&inodes.image);
     let shared_start = u64::from(superblock.xattr_block) << superblock.block_bits;
-    let shared = shared_space.slice(shared_start, shared_space.len().saturating_sub(shared_start));
+    let shared = shared_space.slice(shared_start, u64::MAX);
 
     let prefix_space = match metabox.or(storage.packed.as_ref()) {
         Some(nameless) if !superblock.has(Feature::PREFIXES_IN_IMAGE) => nameless,
@@ -144,7 +140,7 @@ impl Tree for Volume {
     }
 
     fn open(&self, file: NodeId) -> Result<Bytes> {
-        self.storage.open(&self.inodes.read(file)?)
+        data::open(&self.storage, &self.inodes.read(file)?)
     }
 
     fn node_count(&self) -> Option<u64> {

@@ -3,8 +3,8 @@
 use zerocopy::little_endian::{U16, U32};
 use zerocopy::{FromBytes, IntoBytes};
 
+use super::encoding::read_record;
 use super::inode::Inode;
-use super::read_record;
 use crate::bytes::{Bytes, Fields};
 use crate::error::{Result, corrupt};
 use crate::tree::{NAME_MAX, Xattr};

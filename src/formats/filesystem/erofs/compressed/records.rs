@@ -3,10 +3,11 @@
 use zerocopy::little_endian::{U32, U64};
 use zerocopy::{FromBytes, FromZeros, IntoBytes};
 
-use super::super::data::Storage;
+use super::super::bisect::last_where;
+use super::super::encoding::join;
 use super::super::inode::Inode;
-use super::super::{join, last_where};
-use super::{Encoding, Extent, Index, MapHeader, Pcluster, Source};
+use super::super::storage::Storage;
+use super::index::{Encoding, Extent, Index, MapHeader, Pcluster, Source};
 use crate::bytes::Bytes;
 use crate::error::{Result, corrupt};
 use crate::limits::Limit;

@@ -7,10 +7,10 @@ mod table;
 
 use std::ops::Range;
 
-use super::super::data::Storage;
+use super::super::encoding::join;
 use super::super::inode::Inode;
-use super::super::join;
-use super::{Encoding, Extent, Index, MapHeader, Pcluster, Source};
+use super::super::storage::Storage;
+use super::index::{Encoding, Extent, Index, MapHeader, Pcluster, Source};
 use crate::error::{Result, corrupt};
 use crate::limits::Limit;
 use table::{Cursor, Entry, Head, HeadKind, Table};

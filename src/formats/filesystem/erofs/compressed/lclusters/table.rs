@@ -5,7 +5,8 @@
 
 use std::ops::Range;
 
-use super::{Inode, MapHeader};
+use super::super::super::inode::Inode;
+use super::super::index::MapHeader;
 use crate::bytes::{Bytes, Fields};
 use crate::error::{Result, corrupt};
 

@@ -5,7 +5,7 @@ use crate::error::{Result, corrupt, unsupported};
 
 /// The discriminant is the id in images.
 #[derive(Clone, Copy)]
-pub(crate) enum Algorithm {
+pub(super) enum Algorithm {
     Lz4,
     Lzma,
     Deflate,
