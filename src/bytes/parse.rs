@@ -28,6 +28,14 @@ impl Bytes {
         Ok(value)
     }
 
+    /// As [`read_struct`](Self::read_struct), for a probe: see [`has_magic`](Self::has_magic).
+    pub fn try_struct<T: FromBytes + IntoBytes>(&self, offset: u64) -> Result<Option<T>> {
+        match self.read_struct(offset) {
+            Err(error) if error.kind() == ErrorKind::Io => Err(error),
+            found => Ok(found.ok()),
+        }
+    }
+
     /// The `len` bytes at `offset`. A length that an image states must have passed a `Limit`.
     pub fn read_vec(&self, offset: u64, len: usize) -> Result<Vec<u8>> {
         if len > 0 && !self.holds(offset, len as u64) {

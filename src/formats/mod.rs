@@ -11,6 +11,7 @@ mod foreign;
 pub(crate) mod layer;
 pub(crate) mod neighbourhood;
 mod nintendo;
+pub(crate) mod parts;
 mod split;
 
 pub(crate) use foreign::unrecognised;

@@ -161,7 +161,7 @@ impl Stack {
     }
 
     pub fn parts(&self) -> Vec<Part> {
-        formats::disk::find(self.medium(), self.options.session_sector)
+        formats::parts::find(self.medium(), self.options.session_sector)
     }
 
     pub fn raw_name(&self, file: &RawFile) -> OsString {

@@ -1,22 +1,17 @@
 //! El Torito's boot catalog, and the true sizes of its images, which it does not state.
 
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 
-use super::{Part, tables};
+use super::mbr::Mbr;
+use super::part::{BOOT_TABLE, Part};
 use crate::bytes::{Bytes, Fields};
 use crate::error::{Result, corrupt};
 use crate::formats::audit::checksum_holds;
-use crate::formats::filesystem::iso9660::{IsoTree, SECTOR, Volume};
 use crate::limits::Limit;
-use crate::options::{Options, TreeKind};
-use crate::tree::{FileKind, Tree, Walk};
 
-pub(super) const TABLE: &str = "boot";
+const SECTOR: u64 = 2048;
 
 const CATALOG_ENTRIES: Limit = Limit::new("entries in a boot catalog", 1024);
-
-/// The search for the file that holds a boot image gives up after so many entries.
-const ENTRIES_SEARCHED: usize = 1_000_000;
 
 const HARD_DISK: u8 = 4;
 
@@ -28,13 +23,17 @@ struct BootEntry {
     loaded: u64,
 }
 
-pub(super) fn images(medium: &Bytes, session: u32, partitions: &[Part]) -> Result<Vec<Part>> {
-    let Some(volume) = Volume::find(medium, session)? else { return Ok(Vec::new()) };
-    let Some(sector) = volume.boot_catalog else { return Ok(Vec::new()) };
+/// The images of the catalog in `sector`. `file_lengths` finds the disc's files by where they start.
+pub(crate) fn images(
+    medium: &Bytes,
+    sector: u32,
+    partitions: &[Part],
+    file_lengths: impl FnOnce(HashSet<u64>) -> HashMap<u64, u64>,
+) -> Result<Vec<Part>> {
     let entries = read_catalog(medium, u64::from(sector) * SECTOR)?;
-    let files = file_lengths(&volume, &entries);
+    let files = file_lengths(entries.iter().map(|entry| entry.start).collect());
     let part = |(entry, slot): (&BootEntry, usize)| Part {
-        table: TABLE,
+        table: BOOT_TABLE,
         slot,
         start: entry.start,
         len: entry.len(medium, files.get(&entry.start).copied(), partitions),
@@ -90,39 +89,13 @@ fn read_catalog(medium: &Bytes, at: u64) -> Result<Vec<BootEntry>> {
     }
 }
 
-/// The lengths of the files that start where boot images do.
-fn file_lengths(volume: &Volume, entries: &[BootEntry]) -> HashMap<u64, u64> {
-    let mut wanted: hashbrown::HashSet<_> = entries.iter().map(|entry| entry.start).collect();
-    let mut lengths = HashMap::new();
-    // Unmapped, since mapped names can hide one another.
-    let mut options = Options::default();
-    options.map_names = false;
-    let trees = [TreeKind::Iso9660, TreeKind::Joliet];
-    for tree in trees.into_iter().flat_map(|kind| IsoTree::new(volume, kind, &options)) {
-        let mut walk = Walk::new(&tree, tree.root(), b"", true).take(ENTRIES_SEARCHED);
-        while !wanted.is_empty()
-            && let Some(visit) = walk.next()
-        {
-            if let (Ok(file), Ok(start)) = (visit.attributes, tree.start_of(visit.node))
-                && file.kind == FileKind::File
-                && file.size > 0
-                && wanted.remove(&start)
-            {
-                lengths.insert(start, file.size);
-            }
-        }
-    }
-    lengths
-}
-
 impl BootEntry {
     /// From the most trustworthy source that there is.
     fn len(&self, medium: &Bytes, file_len: Option<u64>, partitions: &[Part]) -> u64 {
         let image = medium.slice(self.start, medium.len().saturating_sub(self.start));
         let floppy = [None, Some(1_228_800), Some(1_474_560), Some(2_949_120)];
         let own_partitions = || {
-            let parts =
-                tables::mbr_partitions(&image).ok().filter(|_| self.emulation == HARD_DISK)?;
+            let parts = Mbr::read(&image).ok().filter(|_| self.emulation == HARD_DISK)?.primaries();
             parts.iter().map(|part| part.start + part.len).max()
         };
         let partition = || partitions.iter().find(|part| part.start == self.start);

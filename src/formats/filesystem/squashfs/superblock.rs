@@ -4,7 +4,7 @@ use zerocopy::little_endian::{U16, U32, U64};
 use zerocopy::{FromBytes, IntoBytes};
 
 use crate::bytes::Bytes;
-use crate::error::{ErrorKind, Result, corrupt, unsupported};
+use crate::error::{Result, corrupt, unsupported};
 
 const MAGIC: [u8; 4] = *b"hsqs";
 const LEN: u64 = size_of::<Superblock>() as u64;
@@ -37,11 +37,7 @@ pub(super) struct Superblock {
 impl Superblock {
     /// The superblock of the filesystem that begins at `start` of `medium`, if one does.
     pub fn read(medium: &Bytes, start: u64) -> Result<Option<Self>> {
-        let magic = match medium.read_struct::<[u8; 4]>(start) {
-            Err(error) if error.kind() == ErrorKind::Io => return Err(error),
-            magic => magic.unwrap_or_default(),
-        };
-        let at = match &magic {
+        let at = match &medium.try_struct(start)?.unwrap_or([0; 4]) {
             &MAGIC => start,
             // A writer that cannot seek leaves this, and puts the superblock last.
             b"HSQS" => medium.len().saturating_sub(LEN).max(start),
