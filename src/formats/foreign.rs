@@ -2,7 +2,8 @@
 
 use crate::error::{Error, ErrorKind};
 use crate::formats::layer::Input;
-use crate::formats::split::advise_first_part;
+use crate::formats::nintendo;
+use crate::formats::split::{advise_first_part, first_numbered_part};
 
 /// Offset, magic, what it is, and what to do instead.
 const FOREIGN: &[(u64, &[u8], &str, &str)] = &[
@@ -47,5 +48,6 @@ pub(crate) fn unrecognised(input: &Input) -> Error {
     advise_first_part(
         Error::new(ErrorKind::Unrecognised, message),
         input.neighbourhood.image_name(),
+        &[first_numbered_part, nintendo::wbfs::first_part, nintendo::pieces::first_part],
     )
 }

@@ -31,6 +31,7 @@ const PROBES: &[Probe] = &[
     container::wdf::probe,
     nintendo::ciso::probe,
     nintendo::gcz::probe,
+    nintendo::tgc::probe,
     nintendo::wbfs::probe,
     nintendo::wia::probe,
     container::zisofs::probe,

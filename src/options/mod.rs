@@ -34,6 +34,8 @@ pub struct Options {
     pub(crate) parent: Option<PathBuf>,
     pub(crate) subdir: Option<PathBuf>,
     pub(crate) offset: u64,
+    pub(crate) disc: Option<NonZero<usize>>,
+    pub(crate) no_verify: bool,
     pub(crate) ignore_case: bool,
     pub(crate) cache_size: usize,
     threads: Option<NonZero<usize>>,
@@ -116,6 +118,8 @@ impl Default for Options {
             parent: None,
             subdir: None,
             offset: 0,
+            disc: None,
+            no_verify: false,
             ignore_case: false,
             cache_size: 64 << 20,
             threads: None,
@@ -161,7 +165,10 @@ impl Options {
 
     /// Whether the medium inside a container may have to refuse one of these.
     pub(crate) fn asks_about_medium(&self) -> bool {
-        self.tree.is_some() || !self.devices.is_empty() || self.parent.is_some()
+        self.tree.is_some()
+            || !self.devices.is_empty()
+            || self.parent.is_some()
+            || self.disc.is_some()
     }
 
     /// How many threads decode at once: by default one for each core, up to eight.

@@ -58,6 +58,8 @@ const DEFINITIONS: &[Definition] = &[
     value("subdir", "PATH", "the same as adding /PATH to IMAGE", |o, v| values::path(v).map(|v| o.subdir = Some(v))),
     value("parent", "PATH", "the parent of a CHD or the backing file of a qcow2", |o, v| values::path(v).map(|v| o.parent = Some(v))),
     value("device", "PATH", "an extra EROFS device; repeat it in table order", |o, v| values::path(v).map(|v| o.devices.push(v))),
+    value("disc", "N", "which disc of a WBFS that holds several, from 1", |o, v| values::number::<usize>(v)?.try_into().ok().map(|v| o.disc = Some(v))),
+    flag("noverify", "serve a Wii partition's files even where its hashes do not hold", |o| o.no_verify = true),
     value("offset", "BYTES", "where the image starts in the file", |o, v| values::size(v).map(|v| o.offset = v)),
     value("image_offset", "BYTES", "the same, for mount(8), which keeps offset= for itself", |o, v| values::size(v).map(|v| o.offset = v)),
     flag("nocase", "look a name up again without regard to case if nothing matches exactly", |o| o.ignore_case = true),

@@ -27,5 +27,6 @@ pub(in crate::formats) fn probe(input: &Input) -> Result<Option<Box<dyn Layer>>>
     };
 
     let places = header[MAP_AT..].iter().map(place).collect::<Result<Vec<_>>>()?;
-    Ok(Some(Box::new(scrubbed::open("ciso", parts, block_size, &places)?)))
+    let trailer_at = next_place.next();
+    Ok(Some(Box::new(scrubbed::open("ciso", parts, block_size, &places, trailer_at)?)))
 }

@@ -2,10 +2,12 @@
 
 use std::sync::Arc;
 
+use crc_fast::{CrcAlgorithm, Digest};
 use serde_json::{Value, json};
 
-use crate::bytes::{Bytes, Cache, Extents};
-use crate::error::Result;
+use crate::bytes::{Bytes, Cache, Extents, WIDE_READ};
+use crate::error::{Result, corrupt};
+use crate::formats::audit::{Audit, Covers, Progress, checksum_holds};
 use crate::formats::layer::{Holds, Layer, RawName};
 
 /// An opened container, which serves its disc as `STEM.iso`.
@@ -14,9 +16,11 @@ pub(super) struct Container {
     pub disc: Bytes,
     /// The bytes that the disc takes up in the container.
     pub stored: u64,
-    pub block_size: u64,
+    pub block_size: Option<u64>,
     pub codec: Option<&'static str>,
     pub parts: usize,
+    /// Of the whole disc.
+    pub crc32: Option<u32>,
 }
 
 impl Layer for Container {
@@ -36,6 +40,27 @@ impl Layer for Container {
             "codecs": self.codec.as_slice(),
             "parts": self.parts,
         }))
+    }
+
+    fn verify(&self, audit: &mut Audit) {
+        if let Some(stated) = self.crc32 {
+            audit.progress().expect(self.disc.len());
+            let outcome = test_crc32(&self.disc, stated, audit.progress());
+            audit.record("NKit CRC-32 of the disc", Covers::AllData, outcome);
+        }
+    }
+}
+
+fn test_crc32(disc: &Bytes, stated: u32, progress: &dyn Progress) -> Result<()> {
+    let (mut digest, mut scratch) = (Digest::new(CrcAlgorithm::Crc32IsoHdlc), Vec::new());
+    for at in (0..disc.len()).step_by(WIDE_READ as usize) {
+        let len = WIDE_READ.min(disc.len() - at);
+        disc.with_range(at, len as usize, &mut scratch, |data| digest.update(data))?;
+        progress.advance(len);
+    }
+    match checksum_holds(u64::from(stated), digest.finalize()) {
+        true => Ok(()),
+        false => Err(corrupt!("it does not match")),
     }
 }
 

@@ -4,12 +4,14 @@ use std::sync::Arc;
 
 use serde_json::{Value, json};
 
+use super::console::Console;
 use super::partition::{self, Partition};
+use super::pieces::{self, Joined};
+use super::text::text;
 use super::tree::DiscTree;
 use super::volume::Volume;
-use super::{Console, text};
 use crate::bytes::Bytes;
-use crate::error::{Context, Result, corrupt};
+use crate::error::{Context, Error, Result, corrupt};
 use crate::formats::audit::{Audit, Covers};
 use crate::formats::layer::{Holds, Input, Layer};
 use crate::tree::Timestamp;
@@ -18,16 +20,32 @@ const GAMECUBE_REGION_AT: u64 = 0x458;
 const WII_REGION_AT: u64 = 0x4E000;
 const JAPAN: u32 = 0;
 
+/// Where an ISO 9660 volume has its magic.
+const ISO_9660_AT: u64 = 16 * 2048 + 1;
+
 struct Disc {
     console: Console,
     bytes: Bytes,
+    /// Why some of it cannot be read, if it is cut short.
+    loss: Option<Error>,
+    tests_hashes: bool,
     /// A disc has no times of its own.
     time: Timestamp,
 }
 
 pub(in crate::formats) fn probe(input: &Input) -> Result<Option<Box<dyn Layer>>> {
-    let disc = |console| Disc { console, bytes: input.bytes.clone(), time: input.modified };
-    Ok(Console::of(&input.bytes)?.map(|console| Box::new(disc(console)) as _))
+    let Some(console) = Console::of(&input.bytes)? else { return Ok(None) };
+    // Homebrew discs are ISO 9660 too, with only enough of a GameCube disc in front to boot.
+    if console == Console::GameCube
+        && input.bytes.has_magic(ISO_9660_AT, b"CD001")?
+        && (input.options.tree.is_some() || Volume::open(console, input.bytes.clone()).is_err())
+    {
+        return Ok(None);
+    }
+    let Joined { bytes, loss } = pieces::join(console, input)?;
+    loss.iter().for_each(|loss| tracing::warn!("{loss}"));
+    let tests_hashes = !input.options.no_verify;
+    Ok(Some(Box::new(Disc { console, bytes, loss, tests_hashes, time: input.modified })))
 }
 
 impl Disc {
@@ -40,9 +58,11 @@ impl Disc {
 
     /// Damage to some partitions is worth a warning; to all, a refusal.
     fn wii_tree(&self) -> Result<DiscTree> {
-        let partitions = self.partitions()?;
+        let mut partitions = self.partitions()?;
+        partitions.retain(|partition| !partition.is_emptied());
         let open = |partition: &Partition| {
-            let volume = partition.open().and_then(|data| Volume::open(Console::Wii, data));
+            let volume =
+                partition.open(self.tests_hashes).and_then(|data| Volume::open(Console::Wii, data));
             volume.context(format_args!("partition {}", partition.name))
         };
         let volumes: Vec<_> = partitions.iter().map(|p| (p.name.as_str(), open(p))).collect();
@@ -101,9 +121,12 @@ impl Layer for Disc {
     }
 
     fn verify(&self, audit: &mut Audit) {
+        if let Some(loss) = &self.loss {
+            audit.record("the disc's length", Covers::Part, Err(loss.clone()));
+        }
         // If the table cannot be read there is no tree, which is reported as that.
         for partition in self.partitions().unwrap_or_default() {
-            if partition.has_hashes().unwrap_or(true) {
+            if !partition.is_emptied() && partition.has_hashes().unwrap_or(true) {
                 let subject = format!("Wii H3 table of partition {}", partition.name);
                 audit.record(subject, Covers::Part, partition.check_h3_table());
             }

@@ -4,9 +4,9 @@
 use std::sync::Arc;
 
 use zerocopy::big_endian::U32;
-use zerocopy::{FromBytes, IntoBytes};
+use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
 
-use super::text;
+use super::text::text;
 use crate::bytes::Bytes;
 use crate::error::{Result, corrupt};
 use crate::limits::Limit;
@@ -17,7 +17,7 @@ const NAME_BYTES: Limit = Limit::new("bytes in a name on a GameCube or Wii disc"
 
 const ENTRY_LEN: u64 = size_of::<Entry>() as u64;
 
-#[derive(FromBytes, IntoBytes)]
+#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable)]
 #[repr(C)]
 pub(super) struct Entry {
     is_folder: u8,
@@ -56,6 +56,11 @@ impl FileTable {
 
     pub fn entry(&self, index: u64) -> Result<Entry> {
         self.bytes.read_struct(index * ENTRY_LEN)
+    }
+
+    pub fn entries(&self) -> Result<Vec<Entry>> {
+        let mut entries = vec![Entry::new_zeroed(); self.count as usize];
+        self.bytes.read_at(0, entries.as_mut_bytes()).map(|()| entries)
     }
 
     /// What the folder at `index` holds. The node of each entry is `first_node` and its index.

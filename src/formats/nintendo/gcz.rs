@@ -64,7 +64,8 @@ pub(in crate::formats) fn probe(input: &Input) -> Result<Option<Box<dyn Layer>>>
         format: "gcz",
         disc: Bytes::from_map(gcz, size, file.cache()),
         stored: file.len(),
-        block_size,
+        block_size: Some(block_size),
+        crc32: None,
         codec: Some("zlib"),
         parts: parts.count(),
     })))

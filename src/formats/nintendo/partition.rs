@@ -1,10 +1,13 @@
 //! The partitions of a Wii disc, and their data, decrypted and tested against its hashes.
 
+use std::ops::Range;
+
 use zerocopy::big_endian::U32;
 use zerocopy::{FromBytes, IntoBytes};
 
+use super::console::Console;
+use super::nod;
 use super::sector::{self, DATA, GROUP_SECTORS, HASH_LEN, HASHES, Hash, Hashes, Key, SECTOR};
-use super::{Console, nod};
 use crate::bytes::{Block, Bytes, Decoder, Map, Run};
 use crate::error::{Result, corrupt};
 use crate::formats::audit::checksum_holds;
@@ -18,6 +21,9 @@ pub(super) const NO_ENCRYPTION_AT: u64 = 0x61;
 
 /// Four pairs of a count and the offset of a table.
 const TABLES_AT: u64 = 0x40000;
+
+/// Before this lie the disc's own header and tables.
+const PARTITIONS_FROM: u64 = 0x50000;
 
 const H3_TABLE_LEN: u64 = 0x18000;
 
@@ -100,25 +106,69 @@ impl Partition {
         self.disc.slice(self.start + offset(header.h3_table_at), H3_TABLE_LEN)
     }
 
-    /// The partition's data, without its hashes.
-    pub fn open(&self) -> Result<Bytes> {
+    /// Whether a scrubber has dropped it and left its row in the table.
+    pub fn is_emptied(&self) -> bool {
+        let is_blank = |at| {
+            let bytes = self.disc.read_struct::<[u8; size_of::<Header>()]>(at);
+            bytes.is_ok_and(|bytes| {
+                [0, 0xFF].iter().any(|fill| bytes.iter().all(|byte| byte == fill))
+            })
+        };
+        self.start >= PARTITIONS_FROM
+            && (is_blank(self.start)
+                || self.sectors().is_ok_and(|sectors| {
+                    is_blank(sectors.start) && is_blank(sectors.start + HASHES)
+                }))
+    }
+
+    /// Where its sectors lie on the disc.
+    pub fn sectors(&self) -> Result<Range<u64>> {
         let header = self.header()?;
         let start = self.start + offset(header.data_at);
         // Development discs leave the length out.
-        let len = match offset(header.data_len) {
-            0 => self.disc.len().saturating_sub(start),
-            len => len,
+        Ok(match offset(header.data_len) {
+            0 => start..self.disc.len().max(start),
+            len => start..start + len,
+        })
+    }
+
+    /// Where on the disc the first `len` bytes of its data end.
+    pub fn end_of_data(&self, len: u64) -> Result<u64> {
+        let len = if self.has_hashes()? { len.div_ceil(DATA) * SECTOR } else { len };
+        Ok(self.sectors()?.start + len)
+    }
+
+    /// `None` if it is not encrypted.
+    pub fn key(&self) -> Result<Option<Key>> {
+        let start = self.sectors()?.start;
+        // wit decrypts a disc without setting the flag.
+        if !self.disc.has_magic(NO_ENCRYPTION_AT, &[0])?
+            || Console::of(&self.disc.slice(start + HASHES, DATA))?.is_some()
+        {
+            return Ok(None);
+        }
+        let mut keys = nod::title_keys(&self.header()?.ticket)?;
+        let first_bytes = self.disc.read_struct::<[u8; HASHES as usize + 32]>(start)?;
+        let gives_a_header = |key: &[u8; 16]| {
+            let mut bytes = first_bytes;
+            let (hashes, data) = bytes.split_at_mut(HASHES as usize);
+            Key::new(*key).decrypt(hashes, data);
+            Console::Wii.is_named_in(data)
         };
-        let sectors = self.disc.slice(start, len);
+        keys.sort_by_key(|key| !gives_a_header(key));
+        Ok(keys.first().copied().map(Key::new))
+    }
+
+    /// The partition's data, without its hashes.
+    pub fn open(&self, tests_hashes: bool) -> Result<Bytes> {
+        let Range { start, end } = self.sectors()?;
+        let sectors = self.disc.slice(start, end - start);
         if !self.has_hashes()? {
             return Ok(sectors);
         }
-        // wit decrypts a disc without setting the flag.
-        let is_plain = !self.disc.has_magic(NO_ENCRYPTION_AT, &[0])?
-            || Console::of(&sectors.slice(HASHES, DATA))?.is_some();
-        let key = if is_plain { None } else { Some(Key::new(nod::title_key(&header.ticket)?)) };
-        let data = Data { sectors, key, h3_table: self.h3_table(&header) };
-        Ok(Bytes::from_map(data, len / SECTOR * DATA, self.disc.cache()))
+        let h3_table = tests_hashes.then_some(self.h3_table(&self.header()?));
+        let data = Data { sectors, key: self.key()?, h3_table };
+        Ok(Bytes::from_map(data, (end - start) / SECTOR * DATA, self.disc.cache()))
     }
 
     /// Tests the top of the hash tree. Reading the data tests the rest.
@@ -137,7 +187,8 @@ impl Partition {
 struct Data {
     sectors: Bytes,
     key: Option<Key>,
-    h3_table: Bytes,
+    /// Absent with `noverify`.
+    h3_table: Option<Bytes>,
 }
 
 impl Map for Data {
@@ -161,12 +212,13 @@ impl Decoder for Data {
         if let Some(key) = &self.key {
             key.decrypt(&mut hashes, out);
         }
+        let Some(h3_table) = &self.h3_table else { return Ok(()) };
         let number = at / SECTOR;
-        let h3 = self.h3_table.read_struct(number / GROUP_SECTORS * HASH_LEN as u64)?;
+        let h3 = h3_table.read_struct(number / GROUP_SECTORS * HASH_LEN as u64)?;
         sector::check(number, &hashes, out, h3)
     }
 
     fn is_checked(&self, _head: &[u8]) -> bool {
-        true
+        self.h3_table.is_some()
     }
 }

@@ -17,6 +17,7 @@ pub(super) const SECTOR: u64 = 0x8000;
 pub(super) const HASHES: u64 = 0x400;
 pub(super) const DATA: u64 = SECTOR - HASHES;
 pub(super) const GROUP_SECTORS: u64 = 64;
+pub(super) const GROUP: u64 = GROUP_SECTORS * SECTOR;
 
 pub(super) const HASH_LEN: usize = 20;
 pub(super) type Hash = [u8; HASH_LEN];
@@ -43,15 +44,19 @@ impl Key {
         Self(Aes128::new(&key.into()))
     }
 
-    pub fn decrypt(&self, hashes: &mut Hashes, data: &mut [u8]) {
+    pub fn decrypt(&self, hashes: &mut [u8], data: &mut [u8]) {
         for (iv, part) in [(data_iv(hashes), data), (Array::default(), hashes)] {
             cbc::Decryptor::inner_iv_init(&self.0, &iv).decrypt_blocks(blocks(part));
         }
     }
 
-    pub fn encrypt(&self, hashes: &mut [u8], data: &mut [u8]) {
-        cbc::Encryptor::inner_iv_init(&self.0, &Array::default()).encrypt_blocks(blocks(hashes));
-        cbc::Encryptor::inner_iv_init(&self.0, &data_iv(hashes)).encrypt_blocks(blocks(data));
+    pub fn encrypt_sectors(&self, sectors: &mut [u8]) {
+        for sector in sectors.chunks_exact_mut(SECTOR as usize) {
+            let (hashes, data) = sector.split_at_mut(HASHES as usize);
+            cbc::Encryptor::inner_iv_init(&self.0, &Array::default())
+                .encrypt_blocks(blocks(hashes));
+            cbc::Encryptor::inner_iv_init(&self.0, &data_iv(hashes)).encrypt_blocks(blocks(data));
+        }
     }
 }
 
@@ -83,16 +88,26 @@ pub(super) fn check(number: u64, hashes: &Hashes, data: &[u8], h3: Hash) -> Resu
 
 /// Fills in the hashes of a whole group of sectors from their data.
 pub(super) fn hash_group(group: &mut [u8]) {
+    group.chunks_exact_mut(SECTOR as usize).for_each(hash_data);
+    hash_hashes(group);
+}
+
+/// Fills in the H0s of a sector.
+pub(super) fn hash_data(sector: &mut [u8]) {
+    let (hashes, data) = sector.split_at_mut(HASHES as usize);
+    for (h0, part) in hashes[H0].as_chunks_mut().0.iter_mut().zip(data.chunks(H0_COVERS)) {
+        *h0 = sha1(part);
+    }
+}
+
+/// Fills in the H1s and H2s of a whole group of sectors from their H0s.
+pub(super) fn hash_hashes(group: &mut [u8]) {
     let sectors = group.as_chunks_mut::<{ SECTOR as usize }>().0;
     let mut h2 = [Hash::default(); FAN_OUT];
     for (subgroup, h2) in sectors.chunks_mut(FAN_OUT).zip(&mut h2) {
         let mut h1 = [Hash::default(); FAN_OUT];
         for (sector, h1) in subgroup.iter_mut().zip(&mut h1) {
-            let (hashes, data) = sector.split_at_mut(HASHES as usize);
-            for (h0, part) in hashes[H0].as_chunks_mut().0.iter_mut().zip(data.chunks(H0_COVERS)) {
-                *h0 = sha1(part);
-            }
-            *h1 = sha1(&hashes[H0]);
+            *h1 = sha1(&sector[H0]);
         }
         subgroup.iter_mut().for_each(|sector| sector[H1].copy_from_slice(h1.as_flattened()));
         *h2 = sha1(h1.as_flattened());

@@ -167,3 +167,80 @@ fn a_file_table_can_neither_loop_nor_escape() {
         assert_eio(mount.join("files/ソフト/音楽").metadata());
     }
 }
+
+#[test]
+fn a_disc_that_is_cut_short_warns_and_loses_only_what_is_gone() {
+    let dir = scratch();
+    compose(dir.path());
+    let image = dir.path().join("cube.iso");
+    let whole = std::fs::read(&image).unwrap();
+    let (start, rest) = whole.split_at(position(&image, &prose(99, 100)) as usize + 50);
+    std::fs::write(&image, start).unwrap();
+    // A second download has the name of a part.
+    std::fs::write(dir.path().join("cube.iso.1"), &whole).unwrap();
+    let mount = Mount::new(&image, "");
+    mount.expect_log("truncated or missing part");
+    assert_eio(std::fs::read(mount.join("files/many/f99.txt")));
+    assert_eq!(std::fs::read(mount.join("files/docs/t4097.txt")).unwrap(), prose(4097, 4097));
+    run_failing(zimg().arg("verify").arg(&image), 2);
+
+    std::fs::write(dir.path().join("cube.iso.1"), rest).unwrap();
+    let mount = Mount::new(&image, "");
+    assert_same_tree(dir.path().join("src/files"), mount.join("files"), Compare::Contents);
+}
+
+#[test]
+fn a_tgc_gives_the_iso_that_dolphin_does() {
+    let dir = scratch();
+    let mount = Mount::new(fixture("nintendo/demo.tgc", &dir), "");
+    with_dolphin(
+        &dir,
+        "dolphin convert -f iso -i demo.tgc -o demo.iso; wit extract --pmode none demo.iso wit",
+    );
+    assert_same_bytes(mount.join("demo.iso"), dir.path().join("demo.iso"));
+    assert_same_tree(dir.path().join("wit/files"), mount.join("contents/files"), Compare::Contents);
+}
+
+#[test]
+fn a_homebrew_disc_has_its_iso_9660_trees_too() {
+    let dir = scratch();
+    let image = dir.path().join("homebrew.iso");
+    fixture("nintendo/gamecube.iso", &dir);
+    shell(
+        &dir,
+        "mkdir src; echo hi > src/File; head -c 1088 gamecube.iso > head; xorrisofs -quiet -R -G head -o homebrew.iso src",
+    );
+    assert_eq!(names(Mount::new(&image, "")), ["File"]);
+    // An empty file table, within the system area.
+    patch(&image, 0x424, &[0, 0, 0x40, 0, 0, 0, 0, 12]);
+    patch(&image, 0x4000, &[1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1]);
+    assert_eq!(names(Mount::new(&image, "")), ["files", "sys"]);
+    assert_eq!(names(Mount::new(&image, "tree=rockridge")), ["File"]);
+}
+
+#[test]
+fn an_oversize_disc_keeps_its_tail() {
+    let dir = scratch();
+    let mount = Mount::new(fixture("nintendo/oversize.ciso", &dir), "");
+    let tail = std::fs::read(mount.join("contents/files/tail.bin")).unwrap();
+    assert_eq!(sha256(tail), "9af68b0e7738162444ed295989ca5b4b823558a0b8a230d6f6879092ce98c981");
+}
+
+#[test]
+fn one_disc_of_a_wbfs_is_chosen_by_its_number() {
+    let dir = scratch();
+    fixture("nintendo/wii.wdf", &dir);
+    fixture("nintendo/gamecube.iso", &dir);
+    shell(
+        &dir,
+        "wwt format --force --size 1G two.wbfs; wwt add -p two.wbfs wii.wdf; wwt add -p two.wbfs gamecube.iso",
+    );
+    let image = dir.path().join("two.wbfs");
+    let ids = ["wii.wdf", "gamecube.iso"].map(|name| shell(&dir, &format!("wit id6 {name}")));
+    for (id, number) in ids.iter().map(|id| id.trim()).zip(1..) {
+        assert_contains(&refusal(&image, ""), &format!("disc={number} is {id}"));
+        let mount = Mount::new(&image, &format!("disc={number},view=raw"));
+        assert_eq!(read_at(mount.join("two.iso"), 0, 6).unwrap(), id.as_bytes());
+    }
+    assert_contains(&refusal(&image, "disc=3"), "has no disc 3");
+}

@@ -165,3 +165,77 @@ fn a_damaged_partition_leaves_the_others() {
     patch(&image, 0x40000, &[0xFF; 4]);
     assert_contains(&refusal(&image, ""), "over the limit of 64 partitions");
 }
+
+#[test]
+fn noverify_serves_what_fails_its_hashes() {
+    let dir = scratch();
+    compose(dir.path());
+    let image = dir.path().join("new.iso");
+    patch(&image, H3_TABLE, &[0; 60]);
+    assert_contains(&refusal(&image, ""), "H3 hash does not match");
+    let mount = Mount::new(&image, "noverify");
+    assert_same_tree(
+        dir.path().join("src/DATA/files"),
+        mount.join("DATA/files"),
+        Compare::Contents,
+    );
+}
+
+#[test]
+fn a_plain_disc_may_be_in_parts_of_which_none_may_be_missing() {
+    let dir = scratch();
+    compose(dir.path());
+    shell(
+        &dir,
+        "split -n 3 -a 1 -d --additional-suffix .iso new.iso a.part
+        ln a.part0.iso b.iso; ln a.part1.iso b.iso.1; ln a.part2.iso b.iso.2",
+    );
+    for (first, last) in [("a.part0.iso", "a.part2.iso"), ("b.iso", "b.iso.2")] {
+        let image = dir.path().join(first);
+        let mount = Mount::new(&image, "");
+        assert_same_tree(
+            dir.path().join("src/DATA/files"),
+            mount.join("DATA/files"),
+            Compare::Contents,
+        );
+        run(zimg().arg("verify").arg(&image));
+        assert_contains(&refusal(dir.path().join(last), ""), &format!("name the first, {first}"));
+        std::fs::remove_file(dir.path().join(last)).unwrap();
+        let mount = Mount::new(&image, "");
+        mount.expect_log(&format!("there is no {last}"));
+        assert_eio(std::fs::read(mount.join("DATA/files/long")));
+        assert_contains(&run_failing(zimg().arg("verify").arg(&image), 2), last);
+    }
+}
+
+#[test]
+fn what_scrubbers_and_fake_signing_leave_does_no_harm() {
+    let dir = scratch();
+    compose(dir.path());
+    let image = dir.path().join("new.iso");
+    // A second partition, of which only its row is left.
+    shell(&dir, "truncate -s 33M new.iso");
+    patch(&image, 0x40000, &2u32.to_be_bytes());
+    patch(&image, 0x40028, b"\0\x80\0\0HAXX");
+    // The index of the common key: out of range, and then the Korean one.
+    for index in [0x55, 1] {
+        patch(&image, 0x501F1, &[index]);
+        assert_eq!(names(Mount::new(&image, "")), ["DATA"]);
+        run(zimg().arg("verify").arg(&image));
+    }
+}
+
+/// The digests are those of the discs that nodtool was given.
+#[test]
+fn lossless_containers_give_the_whole_disc() {
+    let dir = scratch();
+    for (name, digest) in [
+        ("lossless.wbfs", "2b9d3e24d63738bd1333794d1c915d23d3dd6ee1093fa71260df47f9b4b5d3a1"),
+        ("lossless.ciso", "d05cc7be713598bef5cb8e28049d82eb70150b64589c76a942618dafdbecf54e"),
+    ] {
+        let image = fixture(&format!("nintendo/{name}"), &dir);
+        let mount = Mount::new(&image, "view=raw");
+        assert_eq!(sha256(std::fs::read(mount.join("lossless.iso")).unwrap()), digest);
+        assert_contains(&run(zimg().arg("verify").arg(&image)), "ok: NKit CRC-32");
+    }
+}

@@ -3,7 +3,6 @@
 use zerocopy::big_endian::{U32, U64};
 use zerocopy::{FromBytes, IntoBytes};
 
-use super::table::damaged;
 use crate::bytes::Bytes;
 use crate::error::{Result, corrupt, unsupported};
 
@@ -87,6 +86,10 @@ impl Header {
 
     pub fn table_end(&self) -> Result<u64> {
         let len = MAGIC.len() as u64 + self.rows() * self.row_len();
-        self.table_at().checked_add(len).ok_or_else(|| damaged("its offset overflows"))
+        self.table_at().checked_add(len).ok_or_else(|| damaged_table("its offset overflows"))
     }
+}
+
+pub(super) fn damaged_table(why: impl std::fmt::Display) -> crate::Error {
+    corrupt!("corrupt chunk table: {why}")
 }

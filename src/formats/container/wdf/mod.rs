@@ -5,12 +5,12 @@ mod table;
 
 use serde_json::{Value, json};
 
-use self::header::{Header, MAGIC};
+use self::header::{Header, MAGIC, damaged_table};
 use self::table::ChunkTable;
 use crate::bytes::Bytes;
 use crate::error::{Context, Result, corrupt, invalid_input};
 use crate::formats::layer::{Holds, Input, Layer, RawName};
-use crate::formats::split::{Parts, advise_first_part};
+use crate::formats::split::{Parts, advise_first_part, first_numbered_part};
 
 struct Wdf {
     header: Header,
@@ -24,8 +24,9 @@ pub(in crate::formats) fn probe(input: &Input) -> Result<Option<Box<dyn Layer>>>
         return Ok(None);
     }
     // A later part has the magic too, if it has a header of its own or begins with the table.
-    let wdf =
-        open(input).map_err(|error| advise_first_part(error, input.neighbourhood.image_name()));
+    let wdf = open(input).map_err(|error| {
+        advise_first_part(error, input.neighbourhood.image_name(), &[first_numbered_part])
+    });
     Ok(Some(Box::new(wdf?)))
 }
 
@@ -35,7 +36,7 @@ fn open(input: &Input) -> Result<Wdf> {
     let (table, files, parts) = if header.file_count() > 1 {
         let files = headed_files(input, &parts, &header)?;
         let table_file = files.get(header.table_file());
-        let table_file = table_file.ok_or_else(|| table::damaged("it is in no file of the set"))?;
+        let table_file = table_file.ok_or_else(|| damaged_table("it is in no file of the set"))?;
         if table_file.len() < header.table_end()? {
             return Err(corrupt!("truncated part: the chunk table passes the end of its file"));
         }

@@ -3,11 +3,9 @@
 //! A disc full of short runs of zeros has millions of rows. So only the first position of each page
 //! of rows stays in memory, and the pages go through the cache.
 
-use std::fmt::Display;
-
-use super::header::{Header, MAGIC};
+use super::header::{Header, MAGIC, damaged_table};
 use crate::bytes::{Bytes, Fields, Map, Run};
-use crate::error::{Error, Result, corrupt};
+use crate::error::Result;
 use crate::limits::Limit;
 
 const CHUNKS: Limit = Limit::new("chunks in a WDF", 1 << 26);
@@ -38,7 +36,7 @@ impl ChunkTable {
     pub fn scan(header: &Header, file: &Bytes) -> Result<Self> {
         CHUNKS.check(header.rows())?;
         if !file.has_magic(header.table_at(), MAGIC)? {
-            return Err(damaged(format_args!("no magic at byte {}", header.table_at())));
+            return Err(damaged_table(format_args!("no magic at byte {}", header.table_at())));
         }
         let rows_at = header.table_at() + MAGIC.len() as u64;
         let mut table = Self {
@@ -53,7 +51,9 @@ impl ChunkTable {
             let chunks = table.read_page(page)?;
             table.page_starts.push(chunks[0].position);
             for (chunk, row) in chunks.iter().zip(page * PAGE_ROWS..) {
-                end = table.admit(chunk, end).map_err(|why| damaged(format!("row {row} {why}")))?;
+                end = table
+                    .admit(chunk, end)
+                    .map_err(|why| damaged_table(format!("row {row} {why}")))?;
             }
         }
         Ok(table)
@@ -117,8 +117,4 @@ impl Map for Medium {
         }
         Ok(Run::Zeros { len: hole_end - offset })
     }
-}
-
-pub(super) fn damaged(why: impl Display) -> Error {
-    corrupt!("corrupt chunk table: {why}")
 }

@@ -5,13 +5,13 @@ use std::io::Read;
 use zerocopy::big_endian::{U16, U32};
 use zerocopy::{FromBytes, IntoBytes};
 
-use super::GROUP;
 use super::header::{Header, Table};
 use super::method::{Method, expect_end, invalid};
 use super::region::Region;
 use crate::bytes::Bytes;
 use crate::error::{Context, Result, corrupt};
 use crate::formats::nintendo::nod;
+use crate::formats::nintendo::sector::GROUP;
 use crate::formats::nintendo::sector::{DATA, GROUP_SECTORS, HASHES, Hash, SECTOR};
 use crate::limits::Limit;
 

@@ -5,10 +5,10 @@ use std::ops::Range;
 use zerocopy::big_endian::{U32, U64};
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
-use super::GROUP;
 use crate::bytes::Bytes;
 use crate::error::{Result, corrupt, unsupported};
 use crate::formats::audit::checksum_holds;
+use crate::formats::nintendo::sector::GROUP;
 use crate::formats::nintendo::sector::{HASH_LEN, Hash, SECTOR, sha1};
 use crate::limits::Limit;
 

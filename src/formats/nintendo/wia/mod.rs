@@ -9,19 +9,20 @@ mod header;
 mod method;
 mod rebuild;
 mod region;
+mod regions;
 
 use self::chunk::Chunks;
 use self::header::{DISC_HEAD, Header, RVZ_MAGIC, WIA_MAGIC};
-use self::region::{Region, Regions};
+use self::rebuild::Rebuilder;
+use self::region::Region;
+use self::regions::Regions;
 use super::container::{Container, places};
 use super::nod;
-use super::sector::{GROUP_SECTORS, SECTOR};
+use super::sector::GROUP;
 use crate::bytes::{Block, Bytes, Decoder, Extents, Map, Run};
 use crate::error::Result;
 use crate::formats::layer::{Input, Layer};
 use crate::formats::split::Parts;
-
-const GROUP: u64 = GROUP_SECTORS * SECTOR;
 
 pub(in crate::formats) fn probe(input: &Input) -> Result<Option<Box<dyn Layer>>> {
     let is_rvz = input.bytes.has_magic(0, RVZ_MAGIC)?;
@@ -45,7 +46,8 @@ pub(in crate::formats) fn probe(input: &Input) -> Result<Option<Box<dyn Layer>>>
         format: if is_rvz { "rvz" } else { "wia" },
         disc: disc.finish(cache),
         stored: file.len(),
-        block_size: header.chunk_size(),
+        block_size: Some(header.chunk_size()),
+        crc32: None,
         codec,
         parts: parts.count(),
     })))
@@ -90,7 +92,10 @@ impl Decoder for Wia {
     fn decode(&self, at: u64, _stored: &[u8], out: &mut [u8]) -> Result<()> {
         let region = self.regions.at(at)?;
         match &region.partition {
-            Some(partition) => rebuild::group(self, partition, at, out),
+            Some(partition) => {
+                let Self { regions, chunks, places } = self;
+                Rebuilder { regions, chunks, places, partition }.group(at, out)
+            }
             None => self.chunks.decode(region, at, out).map(drop),
         }
     }
