@@ -93,3 +93,60 @@ fn a_file_that_does_not_add_up_is_refused() {
         assert_contains(&complaint, cause);
     }
 }
+
+#[test]
+fn pieces_lie_over_one_another_and_none_may_be_missing() {
+    let (folder, medium) = (scratch(), noise(1, 56 << 12));
+    let piece = |number: u32| folder.path().join(format!("a.img_sparsechunk.{number}"));
+    std::fs::write(folder.path().join("raw"), &medium).unwrap();
+    shell(&folder, "img2simg raw whole; simg2simg whole a.img_sparsechunk 70000");
+    assert!(piece(3).exists() && !piece(4).exists());
+    let raw = "a.img";
+    assert!(std::fs::read(Mount::new(piece(0), "").join(raw)).unwrap() == medium);
+    run(zimg().arg("verify").arg(piece(0)));
+
+    // Of each piece's blocks, one that no other has.
+    let assert_loses = |named: u32, lost: u32, cause: &str| {
+        let mount = Mount::new(piece(named), "");
+        mount.expect_log(cause);
+        for (block, number) in [0, 25, 42, 55].into_iter().zip(0..) {
+            let read = read_at(mount.join(raw), block << 12, 4096);
+            match number == lost {
+                true => assert_eio(read),
+                false => assert!(read.unwrap() == medium[(block as usize) << 12..][..4096]),
+            }
+        }
+        assert_contains(&run_failing(zimg().arg("verify").arg(piece(named)), 2), cause);
+    };
+    assert_loses(1, 0, "name the first, a.img_sparsechunk.0");
+    shell(&folder, "mv a.img_sparsechunk.1 aside");
+    assert_loses(0, 1, "there is no a.img_sparsechunk.1");
+    shell(&folder, "head -c 8192 raw > other; img2simg other a.img_sparsechunk.1");
+    assert_loses(0, 1, "wrong piece");
+    shell(&folder, "mv aside a.img_sparsechunk.1; rm a.img_sparsechunk.3");
+    assert_loses(0, 3, "there is no a.img_sparsechunk.3");
+}
+
+/// Writes a piece of blocks of four bytes: so many skipped, the `data`, and so many skipped again.
+fn write_piece(folder: &Path, number: u32, before: u64, data: &[u8], after: u64, empty: usize) {
+    let (stored, skip) = (data.len() as u64, |blocks| pack(&[(0xCAC3, 4), (blocks, 4), (12, 4)]));
+    let file = [
+        pack(&[(0xED26_FF3A, 4), (1, 4), (28, 2), (12, 2), (4, 4)]),
+        pack(&[(before + stored / 4 + after, 4), (3 + empty as u64, 8)]),
+        skip(0).repeat(empty),
+        skip(before),
+        [&pack(&[(0xCAC1, 4), (stored / 4, 4), (12 + stored, 4)]), data].concat(),
+        skip(after),
+    ];
+    std::fs::write(folder.join(format!("a_sparsechunk{number}")), file.concat()).unwrap();
+}
+
+#[test]
+fn what_a_short_last_piece_skips_is_zeros() {
+    let folder = scratch();
+    write_piece(folder.path(), 1, 0, &[1; 400], 10, 0);
+    write_piece(folder.path(), 2, 100, &[2; 4], 9, 0);
+    let mount = Mount::new(folder.path().join("a_sparsechunk1"), "");
+    let medium = std::fs::read(mount.join("a_sparsechunk1.img")).unwrap();
+    assert_eq!(medium, [&[1; 400][..], &[2; 4], &[0; 36]].concat());
+}

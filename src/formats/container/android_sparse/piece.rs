@@ -1,18 +1,18 @@
-//! Android sparse files: a disk image as a list of stored, filled and skipped chunks.
+//! One sparse file: a list of stored, filled and skipped chunks.
+
+use std::ops::Range;
+use std::sync::Arc;
 
 use crc_fast::{CrcAlgorithm, Digest, checksum_combine};
-use serde_json::json;
 use zerocopy::little_endian::{U16, U32};
 use zerocopy::{FromBytes, FromZeros, IntoBytes};
 
 use crate::bytes::{Block, Bytes, Decoder, Fields, Map, Run};
 use crate::error::{Result, corrupt, unsupported};
-use crate::formats::audit::checksum_holds;
-use crate::formats::audit::{Audit, Covers, Progress};
-use crate::formats::layer::{Holds, Input, Layer, RawName};
+use crate::formats::audit::{Progress, checksum_holds};
 use crate::limits::Limit;
 
-const MAGIC: [u8; 4] = 0xED26_FF3A_u32.to_le_bytes();
+pub(super) const MAGIC: [u8; 4] = 0xED26_FF3A_u32.to_le_bytes();
 
 const CHUNKS: Limit = Limit::new("chunks in an Android sparse file", 1 << 20);
 
@@ -25,15 +25,15 @@ const STEP: u64 = 1 << 20;
 
 #[derive(FromBytes, IntoBytes)]
 #[repr(C)]
-struct Header {
+pub(super) struct Header {
     _magic: U32,
-    major: U16,
-    minor: U16,
+    pub major: U16,
+    pub minor: U16,
     len: U16,
     chunk_header_len: U16,
-    block_size: U32,
+    pub block_size: U32,
     blocks: U32,
-    chunk_count: U32,
+    pub chunk_count: U32,
     /// Of the whole medium, or 0.
     crc: U32,
 }
@@ -55,32 +55,25 @@ impl ChunkHeader {
     const CRC: u16 = 0xCAC4;
 }
 
-pub(in crate::formats) fn probe(input: &Input) -> Result<Option<Box<dyn Layer>>> {
-    if !input.bytes.has_magic(0, &MAGIC)? {
-        return Ok(None);
-    }
-    let sparse =
-        Sparse::open(&input.bytes).map_err(|error| error.context("Android sparse file"))?;
-    Ok(Some(Box::new(sparse)))
-}
-
-struct Sparse {
-    header: Header,
-    medium: Bytes,
-    stored: u64,
+pub(super) struct Piece {
+    pub header: Header,
+    /// With zeros for what is skipped.
+    pub medium: Bytes,
+    pub stored: u64,
+    chunks: Chunks,
     /// Offsets in the medium, ascending, each with the CRC-32 of all before it.
     crcs: Vec<(u64, u32)>,
 }
 
-impl Sparse {
-    fn open(file: &Bytes) -> Result<Self> {
+impl Piece {
+    pub fn open(file: &Bytes) -> Result<Self> {
         let header: Header = file.read_struct(0)?;
         header.check()?;
         let size = u64::from(header.blocks) * u64::from(header.block_size);
         if i64::try_from(size).is_err() {
             return Err(corrupt!("a medium cannot have {size} bytes"));
         }
-        let mut chunks = Chunks { file: file.clone(), list: Vec::new() };
+        let mut list = Vec::new();
         let (mut at, mut end, mut crcs) = (u64::from(header.len), 0u64, Vec::new());
         for index in 0..CHUNKS.check(header.chunk_count.get())? {
             let (len, content, next) = read_chunk(file, &header, at)
@@ -88,7 +81,8 @@ impl Sparse {
             (at, end) = (next, end.saturating_add(len));
             match content {
                 Content::Crc(crc) => crcs.push((end, crc)),
-                _ => chunks.list.push((end, content)),
+                _ if len == 0 => {}
+                _ => list.push((end, content)),
             }
         }
         if end != size {
@@ -97,10 +91,32 @@ impl Sparse {
         if header.crc.get() != 0 {
             crcs.push((size, header.crc.get()));
         }
-        Ok(Self { header, medium: Bytes::from_map(chunks, size, file.cache()), stored: at, crcs })
+        let chunks = Chunks { file: file.clone(), list: list.into() };
+        let medium = Bytes::from_map(chunks.clone(), size, file.cache());
+        Ok(Self { header, medium, stored: at, chunks, crcs })
     }
 
-    fn test_crcs(&self, progress: &dyn Progress) -> Result<()> {
+    /// Whether the chunk that has byte `offset` is skipped, and where it ends.
+    pub fn chunk_at(&self, offset: u64) -> (bool, u64) {
+        let (end, content) = self.chunks.at(offset);
+        (matches!(content, Content::Skipped), end)
+    }
+
+    /// From the first chunk that is not skipped to the last.
+    pub fn data(&self) -> Range<u64> {
+        let is_skipped = |(_, content): &&(u64, Content)| matches!(content, Content::Skipped);
+        let before = self.chunks.list.iter().take_while(is_skipped).last();
+        let last = self.chunks.list.iter().rfind(|chunk| !is_skipped(chunk));
+        let [start, end] = [before, last].map(|chunk| chunk.map_or(0, |(end, _)| *end));
+        start.min(end)..end
+    }
+
+    /// How much of the medium has a CRC, if any.
+    pub fn checked_len(&self) -> Option<u64> {
+        self.crcs.last().map(|(end, _)| *end)
+    }
+
+    pub fn test_crcs(&self, progress: &dyn Progress) -> Result<()> {
         let (mut crc, mut scratch, mut at) = (0, Vec::new(), 0);
         for &(end, stated) in &self.crcs {
             let covered = self.medium.slice(0, end);
@@ -161,7 +177,7 @@ fn read_chunk(file: &Bytes, header: &Header, at: u64) -> Result<(u64, Content, u
         ChunkHeader::STORED => (Content::Stored { end: next }, len),
         ChunkHeader::FILL if word()? == 0 => (Content::Zeros, 4),
         ChunkHeader::FILL => (Content::Fill { pattern_at: body }, 4),
-        ChunkHeader::SKIP => (Content::Zeros, 0),
+        ChunkHeader::SKIP => (Content::Skipped, 0),
         ChunkHeader::CRC if len == 0 => (Content::Crc(word()?), 4),
         ChunkHeader::CRC => return Err(corrupt!("a checksum cannot give {len} bytes")),
         other => return Err(unsupported!("unknown chunk type {other:#x}")),
@@ -169,40 +185,10 @@ fn read_chunk(file: &Bytes, header: &Header, at: u64) -> Result<(u64, Content, u
     if next.checked_sub(body) != Some(body_len) {
         return Err(corrupt!("its size, {}, does not fit its type and blocks", chunk.len));
     }
-    if next > file.len() {
+    if !file.holds(0, next) {
         return Err(corrupt!("truncated: it ends at byte {next}, and the file at {}", file.len()));
     }
     Ok((len, content, next))
-}
-
-impl Layer for Sparse {
-    fn format(&self) -> &'static str {
-        "android-sparse"
-    }
-
-    fn holds(&self) -> Result<Holds> {
-        Ok(Holds::raw_file(RawName::Extension("img"), self.medium.clone(), self.stored))
-    }
-
-    fn facts(&self) -> Result<serde_json::Value> {
-        let header = &self.header;
-        Ok(json!({
-            "version": format!("{}.{}", header.major, header.minor),
-            "size": self.medium.len(),
-            "block_size": header.block_size.get(),
-            "chunks": header.chunk_count.get(),
-        }))
-    }
-
-    fn verify(&self, audit: &mut Audit) {
-        let Some(&(covered, _)) = self.crcs.last() else {
-            audit.unchecked.push("the Android sparse file has no CRC-32".into());
-            return;
-        };
-        let covers = if covered == self.medium.len() { Covers::AllData } else { Covers::Part };
-        audit.progress().expect(covered);
-        audit.record("Android sparse CRC-32", covers, self.test_crcs(audit.progress()));
-    }
 }
 
 #[derive(Clone, Copy)]
@@ -215,18 +201,26 @@ enum Content {
         pattern_at: u64,
     },
     Zeros,
+    Skipped,
     Crc(u32),
 }
 
+#[derive(Clone)]
 struct Chunks {
     file: Bytes,
     /// Where each chunk ends in the medium, and what it holds.
-    list: Vec<(u64, Content)>,
+    list: Arc<[(u64, Content)]>,
+}
+
+impl Chunks {
+    fn at(&self, offset: u64) -> (u64, Content) {
+        self.list[self.list.partition_point(|(end, _)| *end <= offset)]
+    }
 }
 
 impl Map for Chunks {
     fn run_at(&self, offset: u64, want: u64) -> Result<Run<'_>> {
-        let (end, content) = self.list[self.list.partition_point(|(end, _)| *end <= offset)];
+        let (end, content) = self.at(offset);
         let (below, len) = (&self.file, end - offset);
         Ok(match content {
             Content::Stored { end } => Run::Stored { below, at: end - len, len },
@@ -235,7 +229,7 @@ impl Map for Chunks {
                 let len = skip + len.min(want).min(STEP);
                 Block { below, at, stored_len: 4, len, decoder: &Fill }.run_from(skip)
             }
-            Content::Zeros | Content::Crc(_) => Run::Zeros { len },
+            Content::Zeros | Content::Skipped | Content::Crc(_) => Run::Zeros { len },
         })
     }
 }
