@@ -30,8 +30,16 @@ pub(crate) fn padded(field: &[u8]) -> String {
 
 /// Big-endian UTF-16. An unpaired surrogate becomes U+FFFD.
 pub(crate) fn utf16_be(bytes: &[u8]) -> String {
-    let units = bytes.as_chunks().0.iter().map(|unit| u16::from_be_bytes(*unit));
+    utf16(bytes.as_chunks().0.iter().map(|unit| u16::from_be_bytes(*unit)))
+}
+
+pub(crate) fn utf16(units: impl Iterator<Item = u16>) -> String {
     char::decode_utf16(units).map(|unit| unit.unwrap_or(char::REPLACEMENT_CHARACTER)).collect()
+}
+
+pub(crate) fn uuid(bytes: [u8; 16]) -> String {
+    let hex = format!("{:032x}", u128::from_be_bytes(bytes));
+    [&hex[..8], &hex[8..12], &hex[12..16], &hex[16..20], &hex[20..]].join("-")
 }
 
 #[cfg(test)]

@@ -14,6 +14,9 @@ pub(crate) type NodeId = u64;
 /// The longest name that Linux programs expect.
 pub(crate) const NAME_MAX: usize = 255;
 
+/// The longest that FUSE carries. FAT and exFAT count in UTF-16, and their names are shown whole.
+pub(crate) const LONGEST_NAME: usize = 1024;
+
 pub(crate) const LINK_BYTES: Limit = Limit::new("bytes in a symlink's target", 4095);
 pub(crate) const XATTR_BYTES: Limit = Limit::new("bytes in the xattrs of one file", 16 << 20);
 
@@ -37,6 +40,11 @@ pub(crate) trait Tree: Send + Sync {
 
     /// The node called `name` in `folder`. `name` is never `.` or `..`.
     fn lookup(&self, folder: NodeId, name: &[u8]) -> Result<Option<NodeId>>;
+
+    /// Whether `folder` is to be searched as under `nocase`, because its filesystem does so.
+    fn ignores_case(&self, _folder: NodeId) -> bool {
+        false
+    }
 
     /// Shows `visit` the entries of `folder`, without `.` and `..`, until it breaks. `cursor` is 0
     /// for the first entry, or the `next` of the entry to go on after.
@@ -73,7 +81,7 @@ pub(crate) type Visitor<'a> = dyn FnMut(Entry<'_>) -> ControlFlow<()> + 'a;
 /// One name in a folder.
 #[derive(Clone, Copy)]
 pub(crate) struct Entry<'a> {
-    /// Always passes [`is_valid_name`].
+    /// Always passes [`is_valid_long_name`].
     pub name: &'a [u8],
     pub node: NodeId,
     /// What the folder says it is, for when the node itself cannot be read.
@@ -90,7 +98,12 @@ pub(crate) struct Xattr {
 
 /// Whether `name` is one component of a path, that stays within its folder.
 pub(crate) fn is_valid_name(name: &[u8]) -> bool {
+    name.len() <= NAME_MAX && is_valid_long_name(name)
+}
+
+/// As [`is_valid_name`], up to [`LONGEST_NAME`].
+pub(crate) fn is_valid_long_name(name: &[u8]) -> bool {
     !matches!(name, b"" | b"." | b"..")
-        && name.len() <= NAME_MAX
+        && name.len() <= LONGEST_NAME
         && !name.iter().any(|byte| matches!(byte, b'/' | 0))
 }

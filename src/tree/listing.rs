@@ -5,7 +5,7 @@ use std::hash::BuildHasher;
 use hashbrown::{DefaultHashBuilder, HashTable};
 
 use super::attributes::FileKind;
-use super::interface::{Entry, NAME_MAX, NodeId, Visitor, is_valid_name};
+use super::interface::{Entry, NAME_MAX, NodeId, Visitor, is_valid_long_name};
 use crate::bytes::Weigh;
 use crate::error::Result;
 use crate::limits::Limit;
@@ -28,7 +28,7 @@ pub(crate) struct Listing {
 struct Slot {
     node: NodeId,
     name_start: u32,
-    name_len: u8,
+    name_len: u16,
     kind: FileKind,
 }
 
@@ -78,7 +78,12 @@ impl ListingBuilder {
         if name.len() > NAME_MAX {
             return self.push(&shortened(name, node), node, kind);
         }
-        if !is_valid_name(name) {
+        self.push_unshortened(name, node, kind)
+    }
+
+    /// As [`push`](Self::push), for a filesystem whose long names Linux shows whole.
+    pub fn push_unshortened(&mut self, name: &[u8], node: NodeId, kind: FileKind) -> Result<()> {
+        if !is_valid_long_name(name) {
             self.invalid_names += 1;
         } else if self.listing.lookup(name).is_none() {
             LISTING_BYTES.check(self.listing.weight())?;
@@ -87,7 +92,7 @@ impl ListingBuilder {
             slots.push(Slot {
                 node,
                 name_start: names.len() as u32,
-                name_len: name.len() as u8,
+                name_len: name.len() as u16,
                 kind,
             });
             names.extend_from_slice(name);

@@ -17,7 +17,7 @@ use crate::image::nest::Nest;
 use crate::image::stack::Unopened;
 use crate::image::view;
 use crate::options::Options;
-use crate::tree::{FileKind, NodeId, Timestamp, Tree, Walk, is_valid_name, resolve};
+use crate::tree::{FileKind, NodeId, Timestamp, Tree, Walk, is_valid_long_name, resolve};
 
 const NODES_VISITED: usize = 200;
 const BYTES_PER_READ: u64 = 20_000;
@@ -73,7 +73,7 @@ fn list(tree: &dyn Tree, folder: NodeId) {
     // A program may seek to any place in a folder.
     for cursor in [0, 1, 4097, (1 << 62) - 1] {
         let _ = tree.list(folder, cursor, &mut |entry| {
-            assert!(is_valid_name(entry.name), "a name could lead out of its folder");
+            assert!(is_valid_long_name(entry.name), "a name could lead out of its folder");
             assert!((cursor + 1..1 << 62).contains(&entry.next), "a listing does not advance");
             ControlFlow::Break(())
         });

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::bytes::{Bytes, Cache};
 use crate::error::Result;
-use crate::tree::{ListingBuilder, NAME_MAX, NodeId, Tree};
+use crate::tree::{LONGEST_NAME, ListingBuilder, NodeId, Tree};
 
 pub(super) struct FoldedNames {
     /// Only a key, under which each folder's folded names are cached.
@@ -22,7 +22,7 @@ impl FoldedNames {
         let listing = self.anchor.cached("folded names", folder, || {
             let (mut listing, mut outcome) = (ListingBuilder::default(), Ok(()));
             tree.list(folder, 0, &mut |entry| {
-                outcome = listing.push(&fold(entry.name), entry.node, entry.kind);
+                outcome = listing.push_unshortened(&fold(entry.name), entry.node, entry.kind);
                 if outcome.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
             })?;
             outcome.map(|()| listing.finish())
@@ -36,6 +36,7 @@ fn fold(name: &[u8]) -> Vec<u8> {
     let unicode = |name: &str| {
         name.chars().flat_map(char::to_uppercase).flat_map(char::to_lowercase).collect::<String>()
     };
-    let folded = str::from_utf8(name).ok().map(unicode).filter(|folded| folded.len() <= NAME_MAX);
+    let folded =
+        str::from_utf8(name).ok().map(unicode).filter(|folded| folded.len() <= LONGEST_NAME);
     folded.map_or_else(|| name.to_ascii_lowercase(), String::into_bytes)
 }

@@ -203,6 +203,10 @@ impl Tree for Forest {
         }
     }
 
+    fn ignores_case(&self, folder: NodeId) -> bool {
+        matches!(self.owner(folder), Ok(Owner::Grafted(_, tree, node)) if tree.ignores_case(node))
+    }
+
     fn list(&self, folder: NodeId, cursor: u64, visit: &mut Visitor<'_>) -> Result<()> {
         let mut outcome = Ok(());
         match self.owner(folder)? {

@@ -18,7 +18,8 @@ pub(crate) struct View {
     gid: Option<u32>,
     file_mask: u16,
     folder_mask: u16,
-    folded_names: Option<FoldedNames>,
+    ignores_all_case: bool,
+    folded_names: FoldedNames,
 }
 
 /// Leaves 0 and [`ROOT`] free.
@@ -33,7 +34,8 @@ impl View {
             gid: options.gid,
             file_mask: options.file_mask.unwrap_or(0),
             folder_mask: options.folder_mask.unwrap_or(0),
-            folded_names: options.ignore_case.then(|| FoldedNames::new(cache)),
+            ignores_all_case: options.ignore_case,
+            folded_names: FoldedNames::new(cache),
         }
     }
 
@@ -50,9 +52,9 @@ impl View {
         trail.follow(self, path, follow_last).map(|()| trail)
     }
 
-    /// Whether `name`, which `folder` answers to, is not just another spelling under `nocase`.
+    /// Whether `name`, which `folder` answers to, is not just a spelling in another case.
     pub fn is_spelled_as_stored(&self, folder: NodeId, name: &[u8]) -> Result<bool> {
-        Ok(self.folded_names.is_none() || self.tree.lookup(self.inner(folder), name)?.is_some())
+        Ok(!self.ignores_case(folder) || self.tree.lookup(self.inner(folder), name)?.is_some())
     }
 
     fn outer(&self, node: NodeId) -> NodeId {
@@ -91,12 +93,17 @@ impl Tree for View {
     }
 
     fn lookup(&self, folder: NodeId, name: &[u8]) -> Result<Option<NodeId>> {
-        let folder = self.inner(folder);
-        let found = match (self.tree.lookup(folder, name)?, &self.folded_names) {
-            (None, Some(folded)) => folded.lookup(&*self.tree, folder, name)?,
-            (exact, _) => exact,
+        let found = match self.tree.lookup(self.inner(folder), name)? {
+            None if self.ignores_case(folder) => {
+                self.folded_names.lookup(&*self.tree, self.inner(folder), name)?
+            }
+            exact => exact,
         };
         Ok(found.map(|node| self.outer(node)))
+    }
+
+    fn ignores_case(&self, folder: NodeId) -> bool {
+        self.ignores_all_case || self.tree.ignores_case(self.inner(folder))
     }
 
     fn list(&self, folder: NodeId, cursor: u64, visit: &mut Visitor<'_>) -> Result<()> {

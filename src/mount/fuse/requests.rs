@@ -151,11 +151,9 @@ impl Filesystem for Requests {
 
     fn lookup(&self, _: &Request, INodeNo(folder): INodeNo, name: &OsStr, reply: ReplyEntry) {
         let name = name.as_bytes();
-        if name.len() > NAME_MAX {
-            return reply.error(Errno::ENAMETOOLONG);
-        }
         let found = self.served.attempt(folder, || self.tree().lookup(folder, name));
         let attr = found.and_then(|found| match found {
+            None if name.len() > NAME_MAX => Err(Errno::ENAMETOOLONG),
             // Number 0 lets the kernel remember that the name is absent.
             None => Ok(bare_attr(0, FileKind::File)),
             Some(node) => {

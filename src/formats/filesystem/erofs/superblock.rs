@@ -240,8 +240,7 @@ impl Superblock {
     }
 
     pub fn uuid(&self) -> String {
-        let hex = format!("{:032x}", u128::from_be_bytes(self.uuid));
-        [&hex[..8], &hex[8..12], &hex[12..16], &hex[16..20], &hex[20..]].join("-")
+        crate::text::uuid(self.uuid)
     }
 
     pub fn built(&self) -> Option<jiff::Timestamp> {
