@@ -1,7 +1,10 @@
 //! Formats that people will try and zimg does not read, so that a refusal can name them.
 
-use crate::error::{Error, ErrorKind};
-use crate::formats::layer::Input;
+use std::path::Path;
+
+use crate::bytes::Bytes;
+use crate::error::{Error, ErrorKind, Result};
+use crate::formats::layer::{Input, Layer};
 use crate::formats::nintendo;
 use crate::formats::split::{advise_first_part, first_numbered_part};
 
@@ -17,14 +20,58 @@ const FOREIGN: &[(u64, &[u8], &str, &str)] = &[
     (0, b"\x28\xB5\x2F\xFD", "zstd-compressed data", "unpack it first, with unzstd"),
     (0, b"\x04\x22\x4D\x18", "LZ4-compressed data", "unpack it first, with unlz4"),
     (0, b"BZh", "bzip2-compressed data", "unpack it first, with bunzip2"),
-    (0, b"QFI\xFB", "a qcow image", "convert it with qemu-img"),
     (0, b"MComprHD", "a CHD image", "convert it with chdman"),
     (32777, b"CDROM", "a High Sierra disc", "the Linux iso9660 driver reads it"),
-    (1080, b"\x53\xEF", "an ext2, ext3 or ext4 filesystem", "try fuse2fs"),
-    (54, b"FAT1", "a FAT filesystem", "try mtools"),
-    (82, b"FAT32", "a FAT filesystem", "try mtools"),
-    (512, b"EFI PART", "a partitioned disk", "-o view=parts shows its partitions"),
+    (3, b"NTFS    ", "an NTFS filesystem", "try ntfs-3g"),
+    (3, b"-FVE-FS-", "a BitLocker volume", "try cryptsetup"),
+    (0, b"XFSB", "an XFS filesystem", "the Linux xfs driver reads it"),
+    (65600, b"_BHRfS_M", "a Btrfs filesystem", "the Linux btrfs driver reads it"),
+    (1024, b"\x10\x20\xF5\xF2", "an F2FS filesystem", "the Linux f2fs driver reads it"),
+    (32, b"NXSB", "an APFS container", "try apfs-fuse"),
+    (536, b"LVM2 001", "an LVM physical volume", "try guestmount"),
+    (0, b"LUKS\xBA\xBE", "a LUKS volume", "try cryptsetup"),
+    (4086, b"SWAPSPACE2", "Linux swap space", "it holds no files"),
 ];
+
+/// Offset, magic, and what it is.
+const VIRTUAL_DISKS: &[(u64, &[u8], &str)] = &[
+    (0, b"KDMV", "a VMDK image"),
+    (0, b"COWD", "a VMDK image"),
+    (0, b"# Disk DescriptorFile", "a VMDK image"),
+    (0, b"conectix", "a VHD image"),
+    (0, b"vhdxfile", "a VHDX image"),
+    (64, b"\x7F\x10\xDA\xBE", "a VDI image"),
+    (0, b"QED\0", "a QED image"),
+];
+
+/// The same for those that say what they are in their last sector.
+const DMG: (&[u8], &str) = (b"koly", "an Apple DMG image");
+const FIXED_VHD: (&[u8], &str) = (b"conectix", "a VHD image");
+
+/// What kind of virtual disk `bytes` are, if it is one that qemu-img reads and zimg does not.
+pub(super) fn virtual_disk(bytes: &Bytes) -> Option<&'static str> {
+    let has = |(at, magic, _): &&(u64, &[u8], _)| bytes.has_magic(*at, magic).unwrap_or(false);
+    VIRTUAL_DISKS.iter().find(has).map(|(.., what)| *what)
+}
+
+fn named_by_trailer(bytes: &Bytes, (magic, what): (&[u8], &'static str)) -> Option<&'static str> {
+    bytes.has_magic(bytes.known_len()?.checked_sub(512)?, magic).ok()?.then_some(what)
+}
+
+fn advise_conversion(what: &str) -> String {
+    format!("this is {what}, which zimg does not support; convert it with qemu-img")
+}
+
+/// A DMG may begin with the first sectors of its disk as they are, and leave out others. The end of a
+/// medium can be slow to reach, so only the file that is named as one is looked at.
+pub(super) fn refuse_dmg(input: &Input) -> Result<Option<Box<dyn Layer>>> {
+    let extension = Path::new(input.neighbourhood.image_name()).extension();
+    let is_named = extension.is_some_and(|extension| extension.eq_ignore_ascii_case("dmg"));
+    match is_named.then(|| named_by_trailer(&input.bytes, DMG)).flatten() {
+        Some(what) => Err(Error::new(ErrorKind::Unrecognised, advise_conversion(what))),
+        None => Ok(None),
+    }
+}
 
 /// Every magic of a filesystem lies before this.
 const MAGICS_END: u64 = 17 * 2048;
@@ -43,7 +90,9 @@ pub(crate) fn unrecognised(input: &Input) -> Error {
             format!("this is {what}, which zimg does not support; {advice}")
         }
         None if bytes.len() == 0 => "the image is empty".into(),
-        None => "unrecognised format: not an image that zimg reads".into(),
+        None => virtual_disk(bytes)
+            .or_else(|| [DMG, FIXED_VHD].into_iter().find_map(|kind| named_by_trailer(bytes, kind)))
+            .map_or("unrecognised format: not an image that zimg reads".into(), advise_conversion),
     };
     advise_first_part(
         Error::new(ErrorKind::Unrecognised, message),

@@ -28,6 +28,7 @@ const PROBES: &[Probe] = &[
     // containers
     container::aaru::probe,
     container::android_sparse::probe,
+    container::qcow2::probe,
     container::wdf::probe,
     nintendo::ciso::probe,
     nintendo::gcz::probe,
@@ -43,6 +44,14 @@ const PROBES: &[Probe] = &[
     // what wraps an optical disc, and has no magic of its own
     cd::raw_cd::probe,
     cd::cue::probe,
+    // disks, whose signatures a disc may have as well
+    foreign::refuse_dmg,
+    filesystem::exfat::probe,
+    filesystem::ext::probe,
+    disk::android_super::probe,
+    filesystem::fat::probe,
+    disk::partitioned::probe,
+    filesystem::fat::probe_early_floppy,
 ];
 
 /// Opens `input` as the format that it is in, if any.

@@ -119,11 +119,11 @@ impl Unopened {
         };
         let input = Input { headers_only, ..stack.input(&stack.image, &stack.neighbourhood) };
         let (outermost, raw_files, next) = stack.step(&input, 0);
-        if let (None, Step::End(Inside::Refused(error))) = (&outermost, &next) {
-            return Err(error.clone());
-        }
         (stack.outermost, stack.raw_files, stack.next) = (outermost, raw_files, next);
-        Ok(Arc::new(stack))
+        match (&stack.outermost, &stack.next) {
+            (None, Step::End(Inside::Refused(error))) if !stack.shows_parts() => Err(error.clone()),
+            _ => Ok(Arc::new(stack)),
+        }
     }
 }
 
@@ -151,13 +151,19 @@ impl Stack {
 
     /// Why no view at all can be shown, if that is so.
     pub fn refusal(&self) -> Option<&Error> {
-        let shows_parts = || self.options.view == ViewKind::Parts && !self.parts().is_empty();
         match self.inside() {
-            Inside::Unknown(error) if self.outermost.is_none() && !shows_parts() => Some(error),
+            Inside::Unknown(error) if self.outermost.is_none() && !self.shows_parts() => {
+                Some(error)
+            }
             // The user has asked for something that is not there: do not show something else.
             Inside::Refused(error) if error.kind() == ErrorKind::InvalidInput => Some(error),
             _ => None,
         }
+    }
+
+    /// `view=parts` needs no more of an image than its tables.
+    fn shows_parts(&self) -> bool {
+        self.options.view == ViewKind::Parts && !self.parts().is_empty()
     }
 
     pub fn parts(&self) -> Vec<Part> {

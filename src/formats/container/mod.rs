@@ -2,5 +2,6 @@
 
 pub(super) mod aaru;
 pub(super) mod android_sparse;
+pub(super) mod qcow2;
 pub(super) mod wdf;
 pub(super) mod zisofs;

@@ -17,16 +17,11 @@ const SECTOR_SIZES: [u64; 4] = [512, 4096, 1024, 2048];
 /// `None` if the medium has no GPT. The backup is looked for if the primary is damaged, or if that
 /// is gone and the MBR has `announced` one.
 pub(crate) fn partitions(medium: &Bytes, announced: bool) -> Result<Option<Vec<Part>>> {
-    let mut damage = None;
-    for sector in SECTOR_SIZES {
-        if medium.has_magic(sector, MAGIC)? {
-            match Header::read(medium, sector, sector).and_then(|header| header.parts(medium)) {
-                Err(error) if error.kind() != ErrorKind::Io => damage = Some(error),
-                parts => return parts.map(Some),
-            }
-            break;
-        }
-    }
+    let damage = match primary(medium) {
+        Ok(None) => None,
+        Err(error) if error.kind() != ErrorKind::Io => Some(error),
+        found => return found,
+    };
     if (announced || damage.is_some())
         && let Some(parts) = SECTOR_SIZES.into_iter().find_map(|sector| backup(medium, sector))
     {
@@ -34,6 +29,20 @@ pub(crate) fn partitions(medium: &Bytes, announced: bool) -> Result<Option<Vec<P
         return Ok(Some(parts));
     }
     damage.map_or(Ok(None), Err)
+}
+
+/// Fails if the backup had to stand in.
+pub(super) fn check_primary(medium: &Bytes) -> Result<()> {
+    primary(medium)?.map(drop).ok_or_else(|| corrupt!("only the backup is left"))
+}
+
+fn primary(medium: &Bytes) -> Result<Option<Vec<Part>>> {
+    for sector in SECTOR_SIZES {
+        if medium.has_magic(sector, MAGIC)? {
+            return Header::read(medium, sector, sector)?.parts(medium).map(Some);
+        }
+    }
+    Ok(None)
 }
 
 /// It is where the primary header says, or else last, which differs on a disk that has grown.

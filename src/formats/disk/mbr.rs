@@ -73,7 +73,14 @@ impl Mbr {
     }
 
     pub fn announces_gpt(&self) -> bool {
-        self.0.iter().any(|slot| slot.kind == PROTECTIVE)
+        self.0.iter().any(|slot| slot.is_used() && slot.kind == PROTECTIVE)
+    }
+
+    /// Whether a partition starts after the first sector, and on the medium. Some writers of FAT
+    /// give a volume one slot that covers it from its first byte.
+    pub fn divides(&self, medium: &Bytes) -> bool {
+        let on_medium = 1..medium.known_len().unwrap_or(u64::MAX);
+        self.0.iter().any(|slot| slot.is_used() && on_medium.contains(&slot.start(0)))
     }
 
     /// The slots that are in use, extended ones too.

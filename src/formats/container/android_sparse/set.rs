@@ -43,7 +43,10 @@ impl Set {
         while set.last().data().end < len && number < latest + LOOK_AHEAD {
             number += 1;
             let Some(file) = input.neighbourhood.part(&name(number))? else {
-                gap.get_or_insert(corrupt!("missing piece: there is no {}", name(number).display()));
+                gap.get_or_insert(corrupt!(
+                    "missing piece: there is no {}",
+                    name(number).display()
+                ));
                 continue;
             };
             latest = first + PARTS.check(number - first + 1)? - 1;
