@@ -295,6 +295,11 @@ impl Bytes {
         Self { origin: self.origin.clone(), start: 0, len, present: len }
     }
 
+    pub(super) fn host_file(&self) -> Option<&dyn Storage> {
+        let Backing::Host(file) = &self.origin.backing else { return None };
+        Some(&**file)
+    }
+
     pub(super) fn is_same(&self, other: &Self) -> bool {
         (self.origin.id, self.start, self.len) == (other.origin.id, other.start, other.len)
     }

@@ -59,13 +59,23 @@ impl Bytes {
         Ok(visit(&scratch[..len]))
     }
 
+    /// Whether `offset` is in a hole, of some layer or of the host's file, and for how far.
+    fn stretch_at(&self, offset: u64) -> Result<(bool, u64)> {
+        let Piece { len, place } = self.piece_at(offset, u64::MAX)?;
+        let (is_hole, most) = match place {
+            Place::Host(file, at) => file.stretch_at(at),
+            _ => (matches!(place, Place::Zeros), len),
+        };
+        Ok((is_hole, len.min(most)))
+    }
+
     /// The first offset from `offset` on that is not in a hole. What cannot be mapped counts as
     /// data, so that a sparse copy meets the error.
     pub fn next_data(&self, mut offset: u64) -> Option<u64> {
         let _ = effort::bounded(|| {
             for _ in 0..SEEK_RUNS {
-                match self.piece_at(offset, u64::MAX)? {
-                    Piece { len, place: Place::Zeros } => offset += len,
+                match self.stretch_at(offset)? {
+                    (true, len) => offset += len,
                     _ => break,
                 }
             }
@@ -78,9 +88,9 @@ impl Bytes {
     pub fn next_hole(&self, mut offset: u64) -> u64 {
         let found = effort::bounded(|| {
             for _ in 0..SEEK_RUNS {
-                match self.piece_at(offset, u64::MAX)? {
-                    Piece { place: Place::Zeros, .. } => return Ok(offset),
-                    piece => offset += piece.len,
+                match self.stretch_at(offset)? {
+                    (true, _) => return Ok(offset),
+                    (false, len) => offset += len,
                 }
             }
             Ok(self.len)

@@ -14,6 +14,11 @@ pub(crate) struct Location {
 }
 
 impl Bytes {
+    /// What the host's file takes up, if these bytes lie in one as they are.
+    pub fn stored_on_host(&self) -> Option<u64> {
+        self.host_file().map(|file| file.stored())
+    }
+
     /// Where the last byte lies. That is the part of a file that shares a block with others.
     pub fn tail_location(&self) -> Option<Location> {
         match self.piece_at(self.len.checked_sub(1)?, 1).ok()?.place {

@@ -2,13 +2,16 @@
 
 use std::fs::File;
 use std::io::{self, Seek, SeekFrom};
+use std::ops::Range;
 use std::os::fd::OwnedFd;
 use std::os::unix::fs::{FileExt, FileTypeExt};
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
+use parking_lot::Mutex;
 use rustix::fs::{FileType, Mode, OFlags};
+use rustix::io::Errno;
 
 use crate::bytes::{Bytes, Cache, Storage};
 use crate::error::{Context, Error, ErrorKind, Result, invalid_input};
@@ -35,7 +38,10 @@ pub(super) fn despite_leases<T>(mut open: impl FnMut() -> io::Result<T>) -> io::
 pub(crate) struct HostFile {
     file: File,
     len: u64,
+    stored: u64,
     stamp: Stamp,
+    /// The latest stretch found to have no hole. The search for its end can be long.
+    known_data: Mutex<Range<u64>>,
 }
 
 /// Device, inode, size and modification time. The change time is left out: a rename moves it.
@@ -79,7 +85,23 @@ impl HostFile {
         let mut file = File::from(descriptor);
         let stamp = Stamp::of(&file)?;
         let len = if stamp.is_regular { stamp.identity.2 } else { file.seek(SeekFrom::End(0))? };
-        Ok(Self { file, len, stamp })
+        let blocks = rustix::fs::fstat(&file).ok().filter(|_| stamp.is_regular);
+        // Some filesystems count no blocks for a file that has data.
+        let stored =
+            blocks.map_or(len, |stat| (stat.st_blocks.max(1) as u64).saturating_mul(512).min(len));
+        let known_data = Mutex::new(0..if stored == len { len } else { 0 });
+        Ok(Self { file, len, stored, stamp, known_data })
+    }
+
+    /// Whether `offset` is in a hole, and where that changes.
+    fn seek_stretch(&self, offset: u64) -> Option<(bool, u64)> {
+        let seek = |from| rustix::fs::seek(&self.file, from);
+        let found = match seek(rustix::fs::SeekFrom::Data(offset)) {
+            Err(Errno::NXIO) => (true, self.len),
+            Ok(data) if data > offset => (true, data),
+            _ => (false, seek(rustix::fs::SeekFrom::Hole(offset)).ok()?),
+        };
+        (found.1 > offset && self.check_unchanged().is_ok()).then_some(found)
     }
 
     pub fn into_bytes(self, cache: &Arc<Cache>) -> Bytes {
@@ -106,6 +128,21 @@ impl Storage for HostFile {
         // Checked afterwards, since a write moves the time before it changes any byte.
         self.check_unchanged()?;
         outcome.context(format_args!("cannot read the image at byte {offset}"))
+    }
+
+    fn stored(&self) -> u64 {
+        self.stored
+    }
+
+    fn stretch_at(&self, offset: u64) -> (bool, u64) {
+        let mut known_data = self.known_data.lock();
+        if !known_data.contains(&offset) {
+            match self.seek_stretch(offset).unwrap_or((false, u64::MAX)) {
+                (true, end) => return (true, end - offset),
+                (false, end) => *known_data = offset..end,
+            }
+        }
+        (false, known_data.end - offset)
     }
 
     fn check_unchanged(&self) -> Result<()> {

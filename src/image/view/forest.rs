@@ -31,7 +31,10 @@ pub(crate) enum File {
         stored: u64,
     },
     /// Cut at the end of the medium, and left out if it starts past that.
-    Partition(Bytes),
+    Partition {
+        bytes: Bytes,
+        stored_at_most: u64,
+    },
 }
 
 struct Graft {
@@ -149,7 +152,7 @@ impl Forest {
 
     fn is_shown(&self, made_up: NodeId) -> bool {
         match self.owner(made_up) {
-            Ok(Owner::File(File::Partition(bytes))) => !bytes.is_known_to_be_empty(),
+            Ok(Owner::File(File::Partition { bytes, .. })) => !bytes.is_known_to_be_empty(),
             owner => owner.is_ok(),
         }
     }
@@ -159,7 +162,7 @@ impl File {
     fn bytes(&self) -> Result<Bytes> {
         match self {
             Self::Whole { bytes, .. } => bytes.measured(),
-            Self::Partition(bytes) => bytes.cut(),
+            Self::Partition { bytes, .. } => bytes.cut(),
         }
     }
 }
@@ -176,7 +179,9 @@ impl Tree for Forest {
                 let plain = Attributes::new(FileKind::File, file.bytes()?.len(), self.time);
                 match file {
                     File::Whole { stored, .. } => Attributes { stored: *stored, ..plain },
-                    File::Partition(_) => plain,
+                    File::Partition { stored_at_most, .. } => {
+                        Attributes { stored: plain.size.min(*stored_at_most), ..plain }
+                    }
                 }
             }
             Owner::Grafted(_, tree, node) => tree.attributes(node)?,
@@ -185,7 +190,7 @@ impl Tree for Forest {
 
     fn is_pending(&self, node: NodeId) -> bool {
         match self.owner(node) {
-            Ok(Owner::File(File::Whole { bytes, .. } | File::Partition(bytes))) => {
+            Ok(Owner::File(File::Whole { bytes, .. } | File::Partition { bytes, .. })) => {
                 bytes.is_pending()
             }
             Ok(Owner::Grafted(_, tree, node)) => tree.is_pending(node),

@@ -58,9 +58,13 @@ pub(super) fn contents(stack: &Arc<Stack>) -> Result<Arc<dyn Tree>> {
         Inside::Tree(tree) => Ok(tree.clone()),
         Inside::Partitions(partitions) => {
             let mut forest = ForestBuilder::new();
+            // `cp` looks for holes only in a file that takes up less than its size.
+            let of_container = stack.raw_files.iter().map(|file| file.stored).max();
+            let stored_at_most = of_container.or(stack.image.stored_on_host()).unwrap_or(u64::MAX);
             for partition in partitions {
                 let file_name = [&partition.name[..], b".img"].concat();
-                forest.add_file(ROOT, &file_name, File::Partition(partition.bytes.clone()))?;
+                let file = File::Partition { bytes: partition.bytes.clone(), stored_at_most };
+                forest.add_file(ROOT, &file_name, file)?;
                 let inner = partition.clone();
                 forest.graft(&partition.name, move || contents(inner.stack().ok()?).ok())?;
             }

@@ -193,7 +193,8 @@ impl<'a> Folder<'a> {
                 return Ok(FolderBlock(data::inline(inode)?.split_off(PARENT_LEN)));
             }
             let bytes = data::open(disk, inode)?.slice(index * disk.block_size, disk.block_size);
-            if bytes.next_data(0).is_none() {
+            // A hole of a layer beneath is no hole in the folder, but a block that was lost.
+            if inode.stored(disk) < inode.size && bytes.next_data(0).is_none() {
                 return Ok(FolderBlock(Vec::new()));
             }
             let mut block = FolderBlock(vec![0; disk.block_size as usize]);

@@ -151,7 +151,7 @@ impl Inode {
         })
     }
 
-    fn stored(&self, disk: &Disk) -> u64 {
+    pub fn stored(&self, disk: &Disk) -> u64 {
         let is_huge = disk.superblock.has(Feature::HUGE_FILES);
         let count =
             join(if is_huge { self.fixed.sectors_high.get() } else { 0 }, self.fixed.sectors_low);
