@@ -15,6 +15,7 @@ mod parse;
 mod read;
 mod storage;
 mod survey;
+mod unreadable;
 
 pub(crate) use ahead::DecodeAhead;
 pub(crate) use cache::{Cache, Counter, Weigh};

@@ -30,6 +30,11 @@ impl Bytes {
         }
     }
 
+    /// How many of the `want` bytes from `offset` lie in one place, such as one encoded block.
+    pub fn together(&self, offset: u64, want: u64) -> Result<u64> {
+        self.piece_at(offset, want).map(|piece| piece.len)
+    }
+
     /// Whether some of these bytes come from the image, and reading them tests them all against
     /// checksums.
     pub fn is_checked(&self) -> Result<bool> {

@@ -20,7 +20,9 @@ const FOREIGN: &[(u64, &[u8], &str, &str)] = &[
     (0, b"\x28\xB5\x2F\xFD", "zstd-compressed data", "unpack it first, with unzstd"),
     (0, b"\x04\x22\x4D\x18", "LZ4-compressed data", "unpack it first, with unlz4"),
     (0, b"BZh", "bzip2-compressed data", "unpack it first, with bunzip2"),
-    (0, b"MComprHD", "a CHD image", "convert it with chdman"),
+    (0, b"[CloneCD]", "a CloneCD control file", "mount the .img beside it"),
+    (0, b"MEDIA DESCRIPTOR", "an Alcohol 120% descriptor", "mount the .mdf beside it"),
+    (1024, b"BD", "a classic HFS volume", "try hfsutils, or the Linux hfs driver"),
     (32777, b"CDROM", "a High Sierra disc", "the Linux iso9660 driver reads it"),
     (3, b"NTFS    ", "an NTFS filesystem", "try ntfs-3g"),
     (3, b"-FVE-FS-", "a BitLocker volume", "try cryptsetup"),
@@ -89,6 +91,9 @@ pub(crate) fn unrecognised(input: &Input) -> Error {
         Some((_, _, what, advice)) => {
             format!("this is {what}, which zimg does not support; {advice}")
         }
+        None if is_nero(bytes) => "this is a Nero image (NRG), which zimg does not support; \
+            -o offset=307200 mounts most data discs, and nrg2iso converts them"
+            .into(),
         None if bytes.len() == 0 => "the image is empty".into(),
         None => virtual_disk(bytes)
             .or_else(|| [DMG, FIXED_VHD].into_iter().find_map(|kind| named_by_trailer(bytes, kind)))
@@ -99,4 +104,12 @@ pub(crate) fn unrecognised(input: &Input) -> Error {
         input.neighbourhood.image_name(),
         &[first_numbered_part, nintendo::wbfs::first_part, nintendo::pieces::first_part],
     )
+}
+
+/// Its magic is in a footer, which has two versions.
+fn is_nero(bytes: &Bytes) -> bool {
+    [(12, b"NER5"), (8, b"NERO")].into_iter().any(|(from_end, magic)| {
+        let at = bytes.known_len().and_then(|len| len.checked_sub(from_end));
+        at.is_some_and(|at| bytes.has_magic(at, magic).unwrap_or(false))
+    })
 }

@@ -4,6 +4,7 @@ use std::ffi::OsString;
 use std::sync::Arc;
 
 use super::audit::Audit;
+use super::cd::volume::Volume;
 use super::neighbourhood::Neighbourhood;
 use crate::bytes::Bytes;
 use crate::error::Result;
@@ -20,6 +21,15 @@ pub(crate) struct Input<'a> {
     pub modified: Timestamp,
     /// A folder is being listed. A format that must be read whole to learn its size declines.
     pub headers_only: bool,
+    /// Present if `bytes` are the user data of a CD.
+    pub cd: Option<&'a Volume>,
+}
+
+impl Input<'_> {
+    /// The sector at which the volume of an optical disc starts.
+    pub fn session_sector(&self) -> u32 {
+        self.cd.map_or(self.options.session_sector, |cd| cd.start)
+    }
 }
 
 /// An image, or a medium inside one, that has been opened as some format.
@@ -38,6 +48,16 @@ pub(crate) trait Layer: Send + Sync {
 
     /// The files of `view=tracks`, if the layer is a CD.
     fn tracks(&self) -> Option<Result<Vec<RawFile>>> {
+        None
+    }
+
+    /// What more there is to know of the medium, if the layer is a CD.
+    fn cd_volume(&self) -> Option<&Volume> {
+        None
+    }
+
+    /// A layer that this one does the work of, and that `zimg info` lists after it.
+    fn implied_layer(&self) -> Option<&dyn Layer> {
         None
     }
 

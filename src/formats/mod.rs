@@ -3,7 +3,7 @@
 //! A format is a module with a `probe` function, and a line in [`PROBES`].
 
 pub(crate) mod audit;
-mod cd;
+pub(crate) mod cd;
 mod container;
 pub(crate) mod disk;
 mod filesystem;
@@ -28,6 +28,9 @@ const PROBES: &[Probe] = &[
     // containers
     container::aaru::probe,
     container::android_sparse::probe,
+    container::chd::probe,
+    container::cso::probe,
+    container::ecm::probe,
     container::qcow2::probe,
     container::wdf::probe,
     nintendo::ciso::probe,
@@ -42,8 +45,8 @@ const PROBES: &[Probe] = &[
     filesystem::optical::probe,
     filesystem::squashfs::probe,
     // what wraps an optical disc, and has no magic of its own
-    cd::raw_cd::probe,
-    cd::cue::probe,
+    cd::dump::probe,
+    cd::sheet::probe,
     // disks, whose signatures a disc may have as well
     foreign::refuse_dmg,
     filesystem::exfat::probe,

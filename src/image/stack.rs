@@ -131,7 +131,8 @@ impl Stack {
     /// The outermost first. There are none if the image is in no known format.
     pub fn layers(&self) -> impl Iterator<Item = &dyn Layer> {
         let inner = std::iter::once(()).flat_map(|()| &self.rest().layers);
-        self.outermost.iter().chain(inner).map(|layer| &**layer)
+        let opened = self.outermost.iter().chain(inner).map(|layer| &**layer);
+        opened.flat_map(|layer| std::iter::once(layer).chain(layer.implied_layer()))
     }
 
     /// The innermost bytes.
@@ -167,7 +168,8 @@ impl Stack {
     }
 
     pub fn parts(&self) -> Vec<Part> {
-        formats::parts::find(self.medium(), self.options.session_sector)
+        let cd = self.layers().find_map(Layer::cd_volume);
+        formats::parts::find(self.medium(), cd.map_or(self.options.session_sector, |cd| cd.start))
     }
 
     pub fn raw_name(&self, file: &RawFile) -> OsString {
@@ -194,9 +196,11 @@ impl Stack {
                     Step::Medium(inner) => inner,
                     Step::End(inside) => return Rest { layers, medium, inside },
                 };
+                let cd =
+                    layers.last().or(self.outermost.as_ref()).and_then(|above| above.cd_volume());
+                let input = Input { cd, ..self.input(&medium, &neighbourhood) };
                 let layer;
-                (layer, _, next) =
-                    self.step(&self.input(&medium, &neighbourhood), layers.len() + 1);
+                (layer, _, next) = self.step(&input, layers.len() + 1);
                 layers.extend(layer);
             }
         })
@@ -204,7 +208,14 @@ impl Stack {
 
     fn input<'a>(&'a self, bytes: &Bytes, neighbourhood: &'a Neighbourhood) -> Input<'a> {
         let (options, modified) = (&*self.options, self.modified);
-        Input { bytes: bytes.clone(), options, neighbourhood, modified, headers_only: false }
+        Input {
+            bytes: bytes.clone(),
+            options,
+            neighbourhood,
+            modified,
+            headers_only: false,
+            cd: None,
+        }
     }
 
     /// Opens `input`, which lies under `depth` layers of this stack.

@@ -21,6 +21,7 @@ pub struct Options {
     pub(crate) no_joliet: bool,
     pub(crate) map_names: bool,
     pub(crate) decompress: bool,
+    pub(crate) session: Session,
     pub(crate) session_sector: u32,
     pub(crate) charset: Charset,
     pub(crate) uid: Option<u32>,
@@ -30,6 +31,8 @@ pub struct Options {
     /// The bits that are cleared from the modes of files, and of folders.
     pub(crate) file_mask: Option<u16>,
     pub(crate) folder_mask: Option<u16>,
+    pub(crate) override_modes: bool,
+    pub(crate) show_associated: bool,
     pub(crate) devices: Vec<PathBuf>,
     pub(crate) parent: Option<PathBuf>,
     pub(crate) subdir: Option<PathBuf>,
@@ -58,6 +61,17 @@ pub(crate) enum ViewKind {
     Contents,
     Parts,
     Tracks,
+}
+
+/// Which volume of a disc is shown.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Session {
+    /// The last that holds a filesystem.
+    Last,
+    /// From 1.
+    Number(NonZero<u8>),
+    /// The one at `session_sector`.
+    AtSector,
 }
 
 /// The trees that an optical disc can have.
@@ -106,6 +120,7 @@ impl Default for Options {
             no_joliet: false,
             map_names: true,
             decompress: true,
+            session: Session::Last,
             session_sector: 0,
             charset: Charset::Utf8,
             uid: None,
@@ -114,6 +129,8 @@ impl Default for Options {
             folder_mode: None,
             file_mask: None,
             folder_mask: None,
+            override_modes: false,
+            show_associated: false,
             devices: Vec::new(),
             parent: None,
             subdir: None,
@@ -169,6 +186,7 @@ impl Options {
             || !self.devices.is_empty()
             || self.parent.is_some()
             || self.disc.is_some()
+            || self.session != Session::Last
     }
 
     /// How many threads decode at once: by default one for each core, up to eight.

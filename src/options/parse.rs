@@ -6,7 +6,7 @@ use std::str::FromStr;
 
 use rustix::mount::MountFlags;
 
-use super::{Options, TreeKind, ViewKind, values};
+use super::{Charset, Options, Session, TreeKind, ViewKind, values};
 use crate::error::{Error, Result, invalid_input};
 
 struct Definition {
@@ -45,13 +45,18 @@ const DEFINITIONS: &[Definition] = &[
     value("map", "normal|off", "whether plain ISO 9660 names are shown in lower case, without ;1",
         |o, v| values::one_of(v, [("normal", true), ("n", true), ("off", false), ("o", false)]).map(|v| o.map_names = v)),
     flag("nocompress", "show zisofs files as they are stored", |o| o.decompress = false),
+    value("session", "N", "which session of a CD, from 1; by default the last that holds a filesystem",
+        |o, v| v.to_str()?.parse().ok().map(|v| (o.session, o.session_sector) = (Session::Number(v), 0))),
     value("sbsector", "N", "the sector at which the wanted session of a disc starts",
-        |o, v| values::number(v).map(|v| o.session_sector = v)),
+        |o, v| values::number(v).map(|v| (o.session, o.session_sector) = (Session::AtSector, v))),
     value("iocharset", "NAME", "the encoding of Joliet names (utf8)", |o, v| values::charset(v).map(|v| o.charset = v)),
+    flag("utf8", "the same as iocharset=utf8", |o| o.charset = Charset::Utf8),
+    flag("unhide", "show the associated files of ISO 9660 too, such as resource forks", |o| o.show_associated = true),
     value("uid", "N", "the owner of every file", |o, v| values::id(v).map(|v| o.uid = Some(v))),
     value("gid", "N", "the group of every file", |o, v| values::id(v).map(|v| o.gid = Some(v))),
-    value("mode", "MODE", "the mode of ISO 9660 files that have none (0555)", |o, v| values::mode(v).map(|v| o.file_mode = Some(v))),
+    value("mode", "MODE", "the mode of UDF files, and of ISO 9660 files that have none (0555)", |o, v| values::mode(v).map(|v| o.file_mode = Some(v))),
     value("dmode", "MODE", "the same for folders", |o, v| values::mode(v).map(|v| o.folder_mode = Some(v))),
+    flag("overriderockperm", "let mode= and dmode= replace Rock Ridge modes too", |o| o.override_modes = true),
     value("umask", "OCTAL", "the bits to clear from every mode", |o, v| values::mask(v).map(|v| (o.file_mask, o.folder_mask) = (Some(v), Some(v)))),
     value("fmask", "OCTAL", "the same for files alone", |o, v| values::mask(v).map(|v| o.file_mask = Some(v))),
     value("dmask", "OCTAL", "the same for folders alone", |o, v| values::mask(v).map(|v| o.folder_mask = Some(v))),

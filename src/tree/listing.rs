@@ -5,7 +5,7 @@ use std::hash::BuildHasher;
 use hashbrown::{DefaultHashBuilder, HashTable};
 
 use super::attributes::FileKind;
-use super::interface::{Entry, NAME_MAX, NodeId, Visitor, is_valid_long_name};
+use super::interface::{Entry, NAME_MAX, NodeId, Visitor, is_valid_long_name, is_valid_name};
 use crate::bytes::Weigh;
 use crate::error::Result;
 use crate::limits::Limit;
@@ -69,6 +69,9 @@ impl Weigh for Listing {
 pub(crate) struct ListingBuilder {
     listing: Listing,
     invalid_names: usize,
+    /// The entries that take what names the others leave, and the memory that they hold.
+    waiting: Vec<(Vec<u8>, NodeId, FileKind)>,
+    waiting_bytes: usize,
 }
 
 impl ListingBuilder {
@@ -76,7 +79,7 @@ impl ListingBuilder {
     /// long is shortened.
     pub fn push(&mut self, name: &[u8], node: NodeId, kind: FileKind) -> Result<()> {
         if name.len() > NAME_MAX {
-            return self.push(&shortened(name, node), node, kind);
+            return self.push(&numbered(name, node), node, kind);
         }
         self.push_unshortened(name, node, kind)
     }
@@ -85,24 +88,56 @@ impl ListingBuilder {
     pub fn push_unshortened(&mut self, name: &[u8], node: NodeId, kind: FileKind) -> Result<()> {
         if !is_valid_long_name(name) {
             self.invalid_names += 1;
-        } else if self.listing.lookup(name).is_none() {
+        } else {
             LISTING_BYTES.check(self.listing.weight())?;
-            let Listing { names, slots, by_name, hasher } = &mut self.listing;
-            let index = slots.len() as u32;
-            slots.push(Slot {
-                node,
-                name_start: names.len() as u32,
-                name_len: name.len() as u16,
-                kind,
-            });
-            names.extend_from_slice(name);
-            let rehash = |index: &u32| hasher.hash_one(slots[*index as usize].name(names));
-            by_name.insert_unique(hasher.hash_one(name), index, rehash);
+            self.insert(name, node, kind);
         }
         Ok(())
     }
 
+    fn insert(&mut self, name: &[u8], node: NodeId, kind: FileKind) {
+        if self.lookup(name).is_some() {
+            return;
+        }
+        let Listing { names, slots, by_name, hasher } = &mut self.listing;
+        let index = slots.len() as u32;
+        slots.push(Slot {
+            node,
+            name_start: names.len() as u32,
+            name_len: name.len() as u16,
+            kind,
+        });
+        names.extend_from_slice(name);
+        let rehash = |index: &u32| hasher.hash_one(slots[*index as usize].name(names));
+        by_name.insert_unique(hasher.hash_one(name), index, rehash);
+    }
+
+    /// Adds an entry from a system with other rules for names, and never leaves it out.
+    pub fn push_foreign(&mut self, name: &[u8], node: NodeId, kind: FileKind) -> Result<()> {
+        if is_valid_name(name) && self.lookup(name).is_none() {
+            return self.push(name, node, kind);
+        }
+        self.push_apart(name, node, kind)
+    }
+
+    /// Adds an entry after all others, with `:` for `/`, and with its number if that name is taken.
+    pub fn push_apart(&mut self, name: &[u8], node: NodeId, kind: FileKind) -> Result<()> {
+        let tame = |byte: &u8| if matches!(byte, b'/' | 0) { b':' } else { *byte };
+        self.waiting_bytes += name.len() + size_of::<(Vec<u8>, NodeId, FileKind)>();
+        LISTING_BYTES.check(self.waiting_bytes + self.listing.weight())?;
+        self.waiting.push((name.iter().map(tame).collect(), node, kind));
+        Ok(())
+    }
+
+    pub fn lookup(&self, name: &[u8]) -> Option<NodeId> {
+        self.listing.lookup(name)
+    }
+
     pub fn finish(mut self) -> Listing {
+        for (name, node, kind) in std::mem::take(&mut self.waiting) {
+            let is_free = is_valid_name(&name) && self.lookup(&name).is_none();
+            self.insert(&if is_free { name } else { numbered(&name, node) }, node, kind);
+        }
         if self.invalid_names > 0 {
             tracing::warn!(
                 "a folder has {} entries whose names no file may have; they are left out",
@@ -115,14 +150,14 @@ impl ListingBuilder {
     }
 }
 
-/// Cuts `name` at a character, and keeps it unique by the node's number. A short extension stays.
-fn shortened(name: &[u8], node: NodeId) -> Vec<u8> {
-    let tail = &name[name.len() - 8..];
-    let extension = tail.iter().rposition(|byte| *byte == b'.').map_or(&[][..], |dot| &tail[dot..]);
+/// Makes `name` unique by the node's number, and cuts it at a character to fit. A short extension stays.
+fn numbered(name: &[u8], node: NodeId) -> Vec<u8> {
+    let mut tail = name.len().saturating_sub(8)..name.len();
+    let (stem, extension) = name.split_at(tail.rfind(|at| name[*at] == b'.').unwrap_or(name.len()));
     let suffix = [format!("~{node:x}").as_bytes(), extension].concat();
-    let is_character_start = |at: &usize| name[*at] & 0xC0 != 0x80;
-    let cut = (0..=NAME_MAX - suffix.len()).rfind(is_character_start).unwrap_or(0);
-    [&name[..cut], &suffix].concat()
+    let is_character_start = |at: &usize| stem.get(*at).is_none_or(|byte| byte & 0xC0 != 0x80);
+    let cut = (0..=stem.len().min(NAME_MAX - suffix.len())).rfind(is_character_start).unwrap_or(0);
+    [&stem[..cut], &suffix].concat()
 }
 
 #[cfg(test)]
@@ -149,6 +184,18 @@ mod tests {
     fn leaves_out_repeated_and_dangerous_names() {
         let entries = listed(&["b", "", ".", "..", "../x", "a\0", "b", "a"]);
         assert_eq!(entries, [("b".into(), 0), ("a".into(), 7)]);
+    }
+
+    #[test]
+    fn a_foreign_name_is_always_reachable_and_takes_no_other() {
+        let mut builder = ListingBuilder::default();
+        for (name, node) in ["a/b.c", "a:b.c", "", "..", "x/y", "a:b.c"].iter().zip(0..) {
+            builder.push_foreign(name.as_bytes(), node, FileKind::File).unwrap();
+        }
+        let listing = builder.finish();
+        for (name, node) in ["a:b~0.c", "a:b.c", "~2", ".~3.", "x:y", "a:b~5.c"].iter().zip(0..) {
+            assert_eq!(listing.lookup(name.as_bytes()), Some(node), "{name}");
+        }
     }
 
     #[test]

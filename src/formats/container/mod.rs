@@ -2,6 +2,10 @@
 
 pub(super) mod aaru;
 pub(super) mod android_sparse;
+pub(super) mod chd;
+pub(super) mod cso;
+pub(super) mod ecm;
+mod flac;
 pub(super) mod qcow2;
 pub(super) mod wdf;
 pub(super) mod zisofs;

@@ -12,7 +12,7 @@ use crate::error::{Error, Result, invalid_input};
 use crate::formats::audit::Audit;
 use crate::formats::layer::{Holds, Input, Layer};
 use crate::limits::effort;
-use crate::options::{Options, TreeKind};
+use crate::options::{Options, Session, TreeKind};
 use crate::tree::{FileKind, Tree, Walk};
 
 /// The most that one ISO 9660 record can state as a file's size.
@@ -23,18 +23,32 @@ const ENTRIES_SEARCHED: usize = 200_000;
 
 pub(in crate::formats) fn probe(input: &Input) -> Result<Option<Box<dyn Layer>>> {
     let (bytes, options) = (&input.bytes, input.options);
+    let session = input.session_sector();
+    let mut iso = iso9660::Volume::find(bytes, session)?;
+    if let (Some(iso), Some(cd)) = (&mut iso, input.cd) {
+        iso.set_disc(cd)?;
+    }
     let disc = Disc {
         bytes: bytes.clone(),
-        iso: iso9660::Volume::find(bytes, options.session_sector)?,
-        has_udf: udf::is_present(bytes, options.session_sector)?,
+        session,
+        iso,
+        has_udf: udf::is_present(bytes, session)?,
         hfsplus: hfsplus::find(bytes)?,
         options: options.clone(),
     };
-    Ok(disc.trees().next().is_some().then(|| Box::new(disc) as _))
+    match options.session {
+        _ if disc.trees().next().is_none() => Ok(None),
+        Session::Number(number) if number.get() > 1 && input.cd.is_none() => Err(invalid_input!(
+            "session={number} needs a list of tracks, which this image lacks; try sbsector="
+        )),
+        _ => Ok(Some(Box::new(disc))),
+    }
 }
 
 struct Disc {
     bytes: Bytes,
+    /// The sector at which the volume starts.
+    session: u32,
     iso: Option<iso9660::Volume>,
     has_udf: bool,
     hfsplus: Option<Bytes>,
@@ -70,7 +84,7 @@ impl Disc {
     }
 
     fn open_udf(&self) -> Result<udf::UdfTree> {
-        udf::open(&self.bytes, self.options.session_sector)
+        udf::open(&self.bytes, self.session, &self.options)
     }
 
     fn absent(&self, kind: TreeKind) -> Error {
@@ -196,7 +210,7 @@ impl Layer for Disc {
 
     fn verify(&self, audit: &mut Audit) {
         if let Some(iso) = &self.iso {
-            iso9660::verify(iso, &self.options, audit);
+            iso9660::verify(iso, self.session, &self.options, audit);
         }
     }
 

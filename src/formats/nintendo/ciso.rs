@@ -1,7 +1,7 @@
 //! CISO: a byte for each block that says whether it is stored, and then those blocks in order.
 
 use super::scrubbed;
-use crate::error::{Result, corrupt, unsupported};
+use crate::error::{Result, corrupt};
 use crate::formats::layer::{Input, Layer};
 use crate::formats::split::Parts;
 
@@ -13,9 +13,10 @@ pub(in crate::formats) fn probe(input: &Input) -> Result<Option<Box<dyn Layer>>>
         return Ok(None);
     }
     let block_size = u64::from(u32::from_le_bytes(input.bytes.read_struct(4)?));
-    // The PSP's format has the same magic, and then the length of its header, or 0.
+    // The PSP's format has the same magic, and then the length of its header, or 0. A sound one has
+    // been claimed by now.
     if matches!(block_size, 0 | 24) {
-        return Err(unsupported!("this is a PSP's CSO image, which zimg does not support"));
+        return Err(corrupt!("corrupt or truncated CSO header"));
     }
     let mut parts = Parts::numbered(input);
     let header = parts.reaching(HEADER_LEN)?.read_vec(0, HEADER_LEN as usize)?;

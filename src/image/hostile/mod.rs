@@ -25,8 +25,9 @@ const BYTES_PER_READ: u64 = 20_000;
 const BYTES_DECODED: u64 = 8 << 20;
 const BYTES_VERIFIED: u64 = 4 << 20;
 
-/// Lies beside every image, for a cue sheet to name.
-const SIBLING: (&str, &[u8]) = ("sample.iso", include_bytes!("../../../docs/sample.iso"));
+/// These lie beside every image, for a cue sheet or a `.gdi` to name.
+const SIBLINGS: [(&str, &[u8]); 2] =
+    [("sample.iso", include_bytes!("../../../docs/sample.iso")), ("sound.raw", &[1; 20 * 2352])];
 
 /// Opens `image` with the `-o` text `options`, and uses it. Returns how many files gave their bytes,
 /// or why the image was refused.
@@ -35,8 +36,10 @@ pub fn exercise(image: &[u8], options: &str) -> Result<usize> {
     let cache = Cache::new(options.cache_size);
     let in_memory = |data: &[u8]| Bytes::from_memory(data.to_vec(), &cache);
     let mut folder = view::ForestBuilder::new();
-    let (name, bytes) = (SIBLING.0.as_bytes(), in_memory(SIBLING.1));
-    folder.add_file(view::ROOT, name, view::File::Whole { bytes, stored: 0 })?;
+    for (name, data) in SIBLINGS {
+        let file = view::File::Whole { bytes: in_memory(data), stored: 0 };
+        folder.add_file(view::ROOT, name.as_bytes(), file)?;
+    }
     let (modified, inside) = (Timestamp::default(), options.subdir.clone().unwrap_or_default());
     let neighbourhood = Neighbourhood::of(folder.finish(modified), b"image");
     let first =
@@ -66,6 +69,16 @@ pub fn exercise(image: &[u8], options: &str) -> Result<usize> {
         }
     }
     Ok(files_read)
+}
+
+/// Makes the panic hook pass over those of the FLAC decoder, which are its way to refuse some frames.
+pub fn excuse_flac_panics() {
+    let hook = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if !panic.location().is_some_and(|place| place.file().contains("/flac-codec-")) {
+            hook(panic);
+        }
+    }));
 }
 
 fn list(tree: &dyn Tree, folder: NodeId) {

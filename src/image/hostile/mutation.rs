@@ -7,7 +7,7 @@ use std::process::Command;
 use fastrand::Rng;
 use rustix::process::{Resource, Rlimit, setrlimit};
 
-use super::{exercise, likely_field};
+use super::{excuse_flac_panics, exercise, likely_field};
 
 const MUTANTS: u64 = 200;
 const MEMORY_BYTES: u64 = 1 << 30;
@@ -19,8 +19,15 @@ const FIXTURE_VARIABLE: &str = "ZIMG_MUTATED_FIXTURE";
 const TEST_NAME: &str = "image::hostile::mutation::a_damaged_fixture_gives_a_tree_or_an_error";
 
 /// A fixture is opened with those of these under which it has files.
-const OPTIONS: [&str; 6] =
-    ["", "tree=joliet,nocase", "tree=iso9660", "tree=udf", "tree=hfsplus", "view=parts"];
+const OPTIONS: [&str; 7] = [
+    "",
+    "tree=joliet,nocase",
+    "tree=iso9660",
+    "tree=udf",
+    "tree=hfsplus",
+    "view=parts",
+    "view=tracks",
+];
 
 #[test]
 fn a_damaged_fixture_gives_a_tree_or_an_error() {
@@ -77,6 +84,7 @@ fn try_mutants(fixture: &Path) {
         eprintln!("{panic}");
         std::process::exit(1);
     }));
+    excuse_flac_panics();
     let mut image = std::fs::read(fixture).unwrap();
     if is_packed(fixture) {
         let packed = std::mem::take(&mut image);

@@ -5,7 +5,7 @@ use hashbrown::{HashMap, HashSet};
 use zerocopy::FromBytes;
 use zerocopy::little_endian::{U16, U64};
 
-use super::{CRC64, check_crc, table};
+use super::crc::{CRC64, check_crc};
 use crate::bytes::{Bytes, Fields};
 use crate::error::{Error, Result, corrupt, unsupported};
 use crate::limits::Limit;
@@ -118,7 +118,7 @@ impl Index {
     /// The root of the table that maps the sectors.
     pub fn user_table(&self, file: &Bytes) -> Option<Entry> {
         let entry = |id, at| Entry { id, data_type: DataType::USER, at };
-        let root = self.user_tables.iter().rfind(|at| !table::is_subtable(file, **at));
+        let root = self.user_tables.iter().rfind(|at| !is_subtable(file, **at));
         root.map(|at| entry(TABLE_2, *at))
             .or_else(|| Some(entry(TABLE_1, self.find(TABLE_1, DataType::USER)?)))
     }
@@ -136,6 +136,11 @@ impl Index {
             None => corrupt!("the index lists no deduplication table"),
         }
     }
+}
+
+/// Whether the table at `at` says that it lies below another.
+fn is_subtable(file: &Bytes, at: u64) -> bool {
+    file.read_struct(at).is_ok_and(|[.., level]: [u8; 10]| level != 0)
 }
 
 /// One pass over an index and its sub-indexes.

@@ -6,6 +6,7 @@
 
 mod block;
 mod cd;
+mod crc;
 mod header;
 mod index;
 mod media;
@@ -15,18 +16,18 @@ mod table;
 mod tracks;
 mod verify;
 
-use std::ffi::OsString;
 use std::sync::Arc;
 
-use crc_fast::CrcAlgorithm;
 use serde_json::json;
 
 use crate::bytes::Bytes;
-use crate::error::{Result, corrupt};
-use crate::formats::audit::Audit;
-use crate::formats::audit::checksum_holds;
-use crate::formats::layer::{Holds, Input, Layer, RawName};
+use crate::error::{Context, Result};
+use crate::formats::audit::{Audit, Covers};
+use crate::formats::cd::disc::Disc;
+use crate::formats::cd::volume::Volume;
+use crate::formats::layer::{Holds, Input, Layer, RawFile, RawName};
 use block::DataBlock;
+use cd::Cd;
 use header::Header;
 use index::{DataType, Index};
 use media::Class;
@@ -45,11 +46,18 @@ pub(in crate::formats) fn probe(input: &Input) -> Result<Option<Box<dyn Layer>>>
     }
     index.check_supported()?;
     let root = root.ok_or_else(|| index.lacks_table())?;
-    let table = Table::open(file, root.at, header.media_type())
-        .map_err(|error| error.context("the deduplication table"))?;
+    let in_table = "the deduplication table";
+    let table = Table::open(file, root.at, header.media_type()).context(in_table)?;
+    if !input.headers_only {
+        table.check_root().context(in_table)?;
+    }
     let sectors = Arc::new(Sectors { file: file.clone(), table });
-    let bin_name = input.neighbourhood.raw_name("bin");
-    Ok(Some(Box::new(Aaru { header, is_version_1, index, sectors, bin_name })))
+    let mut aaru = Aaru { header, is_version_1, index, sectors, cd: None };
+    if aaru.header.media_type().class() == Class::Cd {
+        let open = |tracks: Vec<_>| Cd::open(input, &aaru.sectors, &aaru.index, &tracks);
+        aaru.cd = Some(aaru.listed_tracks().and_then(open));
+    }
+    Ok(Some(Box::new(aaru)))
 }
 
 struct Aaru {
@@ -57,8 +65,8 @@ struct Aaru {
     is_version_1: bool,
     index: Index,
     sectors: Arc<Sectors>,
-    /// What a cue sheet must call the raw sectors.
-    bin_name: OsString,
+    /// Present if the medium is a CD. One that must be refused can still be described.
+    cd: Option<Result<Cd>>,
 }
 
 impl Aaru {
@@ -66,7 +74,11 @@ impl Aaru {
         &self.sectors.file
     }
 
-    fn tracks(&self) -> Result<Vec<Track>> {
+    fn disc(&self) -> Option<&Disc> {
+        Some(&self.cd.as_ref()?.as_ref().ok()?.disc)
+    }
+
+    fn listed_tracks(&self) -> Result<Vec<Track>> {
         tracks::read(self.file(), &self.index, self.sectors.count())
             .map_err(|error| error.context("the list of tracks"))
     }
@@ -98,13 +110,11 @@ impl Layer for Aaru {
     }
 
     fn holds(&self) -> Result<Holds> {
-        let extension = match self.header.media_type().class() {
-            Class::Cd => {
-                return cd::holds(&self.sectors, &self.index, self.tracks()?, &self.bin_name);
-            }
-            Class::OtherOptical => "iso",
-            Class::Other => "img",
-        };
+        if let Some(cd) = &self.cd {
+            return cd.as_ref().map(|cd| cd.holds(self.file())).map_err(Clone::clone);
+        }
+        let extension =
+            if self.header.media_type().class() == Class::Other { "img" } else { "iso" };
         let medium = self.sectors.joined(self.sectors.count(), Fit::Pad(self.sector_size()?))?;
         let stored = medium.len().min(self.file().len());
         Ok(Holds::raw_file(RawName::Extension(extension), medium, stored))
@@ -131,24 +141,31 @@ impl Layer for Aaru {
         }
         // Only a CD cannot do without its tracks, and `holds` has said so.
         if class != Class::Other
-            && let Ok(tracks) = self.tracks()
+            && let Ok(tracks) = self.listed_tracks()
         {
             facts["tracks"] = tracks.iter().map(Track::facts).collect();
+            let unread = cd::unread_sectors(&self.sectors, &self.index, &tracks);
+            facts["sectors_not_dumped"] = (census.not_dumped + unread).into();
+        }
+        if let Some(disc) = self.disc() {
+            disc.add_facts(&mut facts);
         }
         Ok(facts)
     }
 
     fn verify(&self, audit: &mut Audit) {
         verify::verify(self.file(), &self.index, audit);
+        if let Some(disc) = self.disc() {
+            disc.verify(Covers::Part, audit);
+        }
     }
-}
 
-const CRC64: CrcAlgorithm = CrcAlgorithm::Crc64Xz;
-
-/// Version 1 stores a CRC big-endian, and no field tells the versions apart for certain.
-fn check_crc(stated: u64, computed: u64) -> Result<()> {
-    if checksum_holds(stated, computed) || checksum_holds(stated.swap_bytes(), computed) {
-        return Ok(());
+    fn tracks(&self) -> Option<Result<Vec<RawFile>>> {
+        let cd = self.cd.as_ref()?.as_ref().map_err(Clone::clone);
+        Some(cd.and_then(|cd| cd.disc.track_files()))
     }
-    Err(corrupt!("it fails its CRC-64 checksum"))
+
+    fn cd_volume(&self) -> Option<&Volume> {
+        self.disc()?.volume.as_ref()
+    }
 }

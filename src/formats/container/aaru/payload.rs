@@ -1,10 +1,7 @@
 //! What follows the header of a block or table: bytes in one of six codecs, with their checksums.
 
-use std::io::Cursor;
-
-use claxon::frame::FrameReader;
-
-use super::{CRC64, check_crc};
+use super::super::flac;
+use super::crc::{CRC64, check_crc};
 use crate::bytes::codec::{self, Codec};
 use crate::bytes::{Block, Bytes, Fields, Map, Run};
 use crate::error::{Result, corrupt, unsupported};
@@ -64,7 +61,9 @@ impl Payload {
                 let (properties, dictionary) = (stored.u8_at(0)?, stored.le32(1)?);
                 codec::lzma_prefix(properties, dictionary, &[&stored[LZMA_PROPERTIES..]], out)?;
             }
-            FLAC => flac(stored, out)?,
+            // The checksum covers what is lost too.
+            FLAC if self.flac(stored, out)? > 0 => return Ok(()),
+            FLAC => {}
             ZSTD | ZSTD_PLANES => codec::zstd_prefix(stored, out)?,
             other => return Err(unsupported!("unknown codec {other}")),
         }
@@ -75,6 +74,35 @@ impl Payload {
             0 => Ok(()),
             stated => check_crc(stated, crc_fast::checksum(CRC64, out)),
         }
+    }
+
+    /// Decodes CD sound, and returns how many bytes the writer lost. Up to Aaru 5.0.0, it took the stream
+    /// before the encoder had flushed its last frame. Like Aaru, this gives silence for that frame.
+    fn flac(&self, stored: &[u8], out: &mut [u8]) -> Result<usize> {
+        let filled = flac::decode_up_to(&mut flac_frames(stored)?, out, i16::to_le_bytes)?;
+        let (lost, frame_len) = (out.len() - filled, 4 * usize::from(stored.be16(10)?));
+        // Only version 1 stores a CRC big-endian.
+        let is_as_written = || self.stored_crc.swap_bytes() == crc_fast::checksum(CRC64, stored);
+        if lost > 0 && (lost >= frame_len || !is_as_written()) {
+            return Err(corrupt!("the FLAC stream ends early"));
+        }
+        out[filled..].fill(0);
+        Ok(lost)
+    }
+
+    /// How many bytes at the end of the block at `at` are silence in place of sound.
+    pub fn lost_sound(&self, file: &Bytes, at: u64) -> Result<usize> {
+        if self.codec != FLAC {
+            return Ok(0);
+        }
+        // This holds the block to the limits, and shows whether it has to be decoded again.
+        let (decoded, mut last) = (self.bytes(file, at), [0; 4]);
+        decoded.read_at(self.len.saturating_sub(4), &mut last)?;
+        if last != [0; 4] {
+            return Ok(0);
+        }
+        let stored = file.read_vec(at + self.header_len, self.stored_len as usize)?;
+        self.flac(&stored, &mut vec![0; self.len as usize])
     }
 }
 
@@ -88,27 +116,6 @@ impl Map for Decoded {
     fn run_at(&self, offset: u64, _want: u64) -> Result<Run<'_>> {
         Ok(self.payload.run(&self.file, self.at, offset, self.payload.len - offset))
     }
-}
-
-/// Decodes CD audio: 16-bit stereo, little-endian.
-fn flac(stream: &[u8], out: &mut [u8]) -> Result<()> {
-    let mut frames = FrameReader::new(Cursor::new(flac_frames(stream)?));
-    let (mut buffer, mut rest) = (Vec::new(), out);
-    while !rest.is_empty() {
-        let frame = frames
-            .read_next_or_eof(buffer)
-            .map_err(|cause| corrupt!("corrupt FLAC stream ({cause})"))?
-            .filter(|frame| frame.channels() == 2)
-            .ok_or_else(|| corrupt!("the FLAC stream ends early, or is not stereo"))?;
-        let len = rest.len().min(4 * frame.duration() as usize);
-        let (filled, later) = rest.split_at_mut(len);
-        for (out, (left, right)) in filled.chunks_mut(4).zip(frame.stereo_samples()) {
-            let pair = u32::from(left as u16) | u32::from(right as u16) << 16;
-            out.copy_from_slice(&pair.to_le_bytes()[..out.len()]);
-        }
-        (buffer, rest) = (frame.into_buffer(), later);
-    }
-    Ok(())
 }
 
 /// Skips the metadata, which decoding does not need and the writers do not fill in reliably.

@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use super::block::DataBlock;
-use super::cd;
 use super::payload::Payload;
 use super::table::{Item, Table};
 use super::tracks::Mode;
 use crate::bytes::{Bytes, Map, Run};
 use crate::error::{Result, corrupt};
+use crate::formats::cd::sector;
 
 pub(super) struct Sectors {
     pub file: Bytes,
@@ -36,7 +36,7 @@ impl Fit {
     fn size(self) -> u64 {
         match self {
             Self::Pad(size) => size,
-            Self::UserData(_) => cd::USER_DATA as u64,
+            Self::UserData(_) => sector::USER_DATA as u64,
         }
     }
 }
@@ -86,7 +86,7 @@ impl Joined {
             Fit::UserData(_) if sector.size < self.fit.size() => {
                 Err(corrupt!("a sector of a data track has only {} bytes", sector.size))
             }
-            Fit::UserData(mode) => cd::user_data_start(mode, sector.size, |at| {
+            Fit::UserData(mode) => user_data_start(mode, sector.size, |at| {
                 let (block, mut byte) =
                     (sector.payload.bytes(&self.sectors.file, sector.block_at), [0]);
                 block.read_at(sector.offset + at, &mut byte).map(|()| byte[0])
@@ -111,4 +111,22 @@ impl Map for Joined {
         let from = first.offset + lead + skip;
         Ok(first.payload.run(&self.sectors.file, first.block_at, from, len))
     }
+}
+
+/// Where the user data is in a sector of which `stored_len` bytes are stored. `byte_at` reads one.
+fn user_data_start(
+    mode: Mode,
+    stored_len: u64,
+    byte_at: impl FnOnce(u64) -> Result<u8>,
+) -> Result<u64> {
+    let start = match (stored_len as usize, mode) {
+        (sector::MODE_2_BODY, _) => sector::SUBHEADER.len(),
+        (sector::LEN, Mode::Mode2) => sector::SUBHEADER.end,
+        (sector::LEN, Mode::Plain) if byte_at(sector::MODE_AT as u64)? == 2 => {
+            sector::SUBHEADER.end
+        }
+        (sector::LEN, _) => sector::PREFIX.end,
+        _ => 0,
+    };
+    Ok(start as u64)
 }

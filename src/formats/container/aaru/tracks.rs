@@ -7,10 +7,11 @@ use serde_json::json;
 use zerocopy::FromBytes;
 use zerocopy::little_endian::{I32, I64, U16, U64};
 
+use super::crc::{CRC64, check_crc};
 use super::index::{self, Id, Index};
-use super::{CRC64, check_crc};
 use crate::bytes::{Bytes, Fields};
 use crate::error::{Result, corrupt};
+use crate::formats::cd::track;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Mode {
@@ -22,6 +23,7 @@ pub(super) enum Mode {
     Mode2,
 }
 
+#[derive(Clone)]
 pub(super) struct Track {
     pub number: u8,
     pub mode: Mode,
@@ -75,6 +77,15 @@ impl Track {
             isrc: has_isrc.then(|| stored.isrc.map(char::from).iter().collect()),
             control: stored.control,
         })
+    }
+
+    /// The mode that a cue sheet gives it.
+    pub fn disc_mode(&self) -> track::Mode {
+        match self.mode {
+            Mode::Audio => track::Mode::Audio,
+            Mode::Plain | Mode::Mode1 => track::Mode::Mode1,
+            Mode::Mode2 => track::Mode::Mode2,
+        }
     }
 
     pub fn facts(&self) -> serde_json::Value {

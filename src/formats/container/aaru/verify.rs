@@ -3,10 +3,11 @@
 use crc_fast::Digest;
 
 use super::block::DataBlock;
+use super::crc::{CRC64, check_crc};
 use super::index::{self, DataType, Entry, Index};
 use super::payload::{LZMA_PROPERTIES, Payload};
 use super::table::Level;
-use super::{CRC64, check_crc, tracks};
+use super::tracks;
 use crate::bytes::Bytes;
 use crate::error::{Error, Result, corrupt};
 use crate::formats::audit::{Audit, Covers};
@@ -109,6 +110,11 @@ fn test_payload(file: &Bytes, entry: Entry, payload: Payload) -> Result<()> {
         let skip = if payload.is_lzma() { LZMA_PROPERTIES as u64 } else { 0 };
         check_crc(payload.stored_crc, crc_from(&stored, skip)?)
             .or_else(|_| check_crc(payload.stored_crc, crc_from(&stored, 0)?))?;
+    }
+    if let lost @ 1.. = payload.lost_sound(file, entry.at)? {
+        return Err(corrupt!(
+            "its writer lost the last {lost} bytes of sound, which read as zeros"
+        ));
     }
     // Reading the served files decodes the user data, and once is enough.
     let is_user_data = (entry.id, entry.data_type) == (index::DATA_BLOCK, DataType::USER);

@@ -103,6 +103,9 @@ impl BTree {
     fn record<'a>(&self, node: &'a [u8], node_at: u64, index: usize) -> Result<Record<'a>> {
         let slot = node.len().checked_sub(2 * (index + 1));
         let start = usize::from(node.be16(slot.unwrap_or(node.len()))?);
+        if start % 2 != 0 {
+            return Err(corrupt!("a B-tree record starts at an odd place"));
+        }
         let key = node.bytes_at(start + 2, node.be16(start)?.into())?;
         let room = self.fixed_key_len.filter(|_| node[8] == INDEX).unwrap_or(key.len());
         let body = start + 2 + room.next_multiple_of(2);

@@ -10,9 +10,11 @@ use crate::limits::Limit;
 const EXTENTS: Limit = Limit::new("extents of one HFS+ file", 100_000);
 
 pub(super) const CATALOG_ID: u32 = 4;
+pub(super) const ATTRIBUTES_ID: u32 = 8;
 
-const FORK_LEN: usize = 80;
-const DATA_FORK: u8 = 0;
+pub(super) const FORK_LEN: usize = 80;
+pub(super) const DATA: u8 = 0;
+pub(super) const RESOURCE: u8 = 0xFF;
 
 pub(super) struct Forks {
     volume: Bytes,
@@ -25,18 +27,18 @@ impl Forks {
         Self { volume: volume.clone(), block_size, overflow_fork: overflow_fork[..FORK_LEN].into() }
     }
 
-    /// The data fork of file `id`. Reads past what the extents cover fail.
-    pub fn bytes(&self, id: u32, fork: &[u8]) -> Result<Bytes> {
+    /// The [`DATA`] or [`RESOURCE`] fork of file `id`. Reads past what the extents cover fail.
+    pub fn bytes(&self, id: u32, kind: u8, fork: &[u8]) -> Result<Bytes> {
         let (size, mut extents) = (fork.be64(0)?, self.own_extents(fork)?);
         if extents.len() < size {
             let overflow = self.own_extents(&self.overflow_fork)?.finish(self.volume.cache());
             let owner = |key: &[u8]| Ok((key.be32(2)?, key.u8_at(0)?));
             let mut count = 0;
             BTree::open(overflow)?.scan(
-                |key| owner(key).map(|owner| owner < (id, DATA_FORK)),
+                |key| owner(key).map(|owner| owner < (id, kind)),
                 |record| {
                     let start = u64::from(record.key.be32(6)?) * self.block_size;
-                    if owner(record.key)? != (id, DATA_FORK) || start != extents.len() {
+                    if owner(record.key)? != (id, kind) || start != extents.len() {
                         return Ok(ControlFlow::Break(()));
                     }
                     count = EXTENTS.check(count + 8)?;
@@ -88,7 +90,7 @@ mod tests {
         let extents = (4..12).rev().flat_map(|block| [block, 1]);
         let fork = words([0, 5000, 0, 10].into_iter().chain(extents), FORK_LEN);
         let wanted: Vec<u8> = (2..12).rev().flat_map(|block| [block; 512]).take(5000).collect();
-        assert_eq!(forks.bytes(20, &fork).unwrap().read_vec(0, 5000).unwrap(), wanted);
-        assert!(forks.bytes(21, &fork).unwrap().read_vec(0, 5000).is_err());
+        assert_eq!(forks.bytes(20, DATA, &fork).unwrap().read_vec(0, 5000).unwrap(), wanted);
+        assert!(forks.bytes(21, DATA, &fork).unwrap().read_vec(0, 5000).is_err());
     }
 }

@@ -1,6 +1,7 @@
 //! HFS+, as hybrid discs carry it. All its numbers are big-endian.
 
 mod btree;
+mod compressed;
 mod fork;
 mod tree;
 
@@ -18,7 +19,7 @@ pub(super) fn find(bytes: &Bytes) -> Result<Option<Bytes>> {
     let starts =
         slots.iter().filter(|slot| slot.kind.starts_with("Apple_HFS")).map(|slot| slot.start);
     for start in starts.chain([0]) {
-        let volume = bytes.slice(start, bytes.len().saturating_sub(start));
+        let volume = bytes.slice(start, u64::MAX).cut_if_known();
         // With its version; or classic HFS, where it wraps an HFS+ volume.
         if volume.has_magic(HEADER_AT, b"H+\0\x04")?
             || volume.has_magic(HEADER_AT, b"HX\0\x05")?
@@ -45,6 +46,8 @@ pub(super) fn open(volume: &Bytes) -> Result<HfsTree> {
         return Err(corrupt!("corrupt header: a block size of {block_size}"));
     }
     let forks = fork::Forks::new(volume, block_size.into(), &header[192..]);
-    let catalog = btree::BTree::open(forks.bytes(fork::CATALOG_ID, &header[272..])?)?;
-    HfsTree::new(forks, catalog)
+    let catalog = btree::BTree::open(forks.bytes(fork::CATALOG_ID, fork::DATA, &header[272..])?)?;
+    // Few volumes have attributes, and only compressed files need them.
+    let attributes = forks.bytes(fork::ATTRIBUTES_ID, fork::DATA, &header[352..]);
+    HfsTree::new(forks, catalog, attributes.and_then(btree::BTree::open))
 }

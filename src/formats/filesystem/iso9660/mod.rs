@@ -10,9 +10,8 @@ mod rock_ridge;
 mod susp;
 mod tree;
 mod volume;
+mod xa;
 
 pub(in crate::formats) use checksums::verify;
 pub(in crate::formats) use tree::IsoTree;
 pub(in crate::formats) use volume::Volume;
-
-pub(in crate::formats) const SECTOR: u64 = 2048;

@@ -25,11 +25,17 @@ impl Naming {
             Self::AsStored => stored.into(),
             Self::Mapped => {
                 let name = stored.strip_suffix(b".;1").or(stored.strip_suffix(b";1"));
+                let name = name.unwrap_or(stored);
+                let (is_shift_jis, mut is_second_byte) = (is_shift_jis(name), false);
                 let map = |byte: &u8| match byte {
+                    _ if std::mem::take(&mut is_second_byte) => *byte,
                     b';' | b'/' => b'.',
-                    _ => byte.to_ascii_lowercase(),
+                    _ => {
+                        is_second_byte = is_shift_jis && is_first_of_two(*byte);
+                        byte.to_ascii_lowercase()
+                    }
                 };
-                name.unwrap_or(stored).iter().map(map).collect()
+                name.iter().map(map).collect()
             }
             Self::Joliet(charset) => {
                 let name = utf16_be(stored);
@@ -38,6 +44,18 @@ impl Naming {
             }
         }
     }
+}
+
+fn is_first_of_two(byte: u8) -> bool {
+    matches!(byte, 0x81..=0x9F | 0xE0..=0xFC)
+}
+
+/// A name in a DOS code page can be valid Shift-JIS too. But it is in upper case, and so lacks the
+/// bytes that are small letters in code pages 437 and 850.
+fn is_shift_jis(name: &[u8]) -> bool {
+    name.iter().any(|byte| matches!(byte, 0x81..=0x8D | 0x91 | 0x93..=0x98))
+        && str::from_utf8(name).is_err()
+        && !encoding_rs::SHIFT_JIS.decode_without_bom_handling(name).1
 }
 
 /// A character that `charset` lacks becomes `?`.
@@ -71,6 +89,19 @@ mod tests {
             ("A/B", "a.b"),
         ] {
             assert_eq!(Naming::Mapped.show(stored.as_bytes()), shown.as_bytes());
+        }
+    }
+
+    #[test]
+    fn spares_the_second_byte_of_shift_jis_and_of_nothing_else() {
+        let cases: [(&[u8], &[u8]); 4] = [
+            (b"\x83A\x83jA.TXT;1", b"\x83A\x83ja.txt"),
+            (b"\x89\x83A\x93V", b"\x89\x83a\x93V"),
+            (b"M\x9ALLER", b"m\x9Aller"),
+            ("ÉTAT".as_bytes(), "État".as_bytes()),
+        ];
+        for (stored, shown) in cases {
+            assert_eq!(Naming::Mapped.show(stored), shown);
         }
     }
 

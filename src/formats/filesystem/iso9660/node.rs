@@ -1,10 +1,10 @@
 //! One file or folder, as its record and the entries after it describe it.
 
-use super::SECTOR;
 use super::hard_links::Identity;
-use super::record::Record;
+use super::record::{Record, SECTOR};
 use super::rock_ridge::RockRidge;
 use super::susp;
+use super::xa::RealTimeFile;
 use crate::bytes::{Bytes, Extents};
 use crate::error::{Result, corrupt, unsupported};
 use crate::formats::container::zisofs::Zisofs;
@@ -16,13 +16,16 @@ const EXTENTS: Limit = Limit::new("extents of one ISO 9660 file", 65_536);
 /// How the records of one tree are read.
 pub(super) struct Records {
     pub bytes: Bytes,
+    /// The same sectors whole, where the image has them.
+    pub raw_sectors: Option<Bytes>,
     pub block_size: u64,
     /// Absent unless this is the Rock Ridge tree.
     pub susp: Option<susp::Layout>,
     pub decompress: bool,
-    /// For nodes that state no mode.
-    pub file_mode: u16,
-    pub folder_mode: u16,
+    /// For nodes that state no mode, and with `override_modes` for the others too.
+    pub file_mode: Option<u16>,
+    pub folder_mode: Option<u16>,
+    pub override_modes: bool,
 }
 
 pub(super) struct Node<'a> {
@@ -46,6 +49,12 @@ impl Records {
             moved.extra.aaip = node.extra.aaip;
         }
         Ok(moved)
+    }
+
+    /// Whether the folder at `start` says that its true parent is another.
+    pub fn is_relocated(&self, start: u64) -> Result<bool> {
+        let dot_dot = Record::read(&self.bytes, self.dot(start)?.end())?;
+        Ok(self.node(dot_dot)?.extra.has_other_parent)
     }
 
     /// The `.` record, with which the folder at `start` must begin.
@@ -77,6 +86,10 @@ impl Node<'_> {
         self.extra.zisofs_size.filter(|_| self.records.decompress)
     }
 
+    fn real_time_file(&self) -> Option<RealTimeFile<'_>> {
+        RealTimeFile::of(&self.record, self.records.raw_sectors.as_ref()?, self.records.block_size)
+    }
+
     /// Shows `visit` this record, and those after it that continue the file.
     fn for_each_extent(&self, mut visit: impl FnMut(&Record) -> Result<()>) -> Result<()> {
         let (mut record, mut count) = (self.record.clone(), 1);
@@ -105,17 +118,19 @@ impl Node<'_> {
     pub fn attributes(&self) -> Result<Attributes> {
         let (kind, extra, time) = (self.kind()?, &self.extra, self.record.time());
         let (size, stored) = match kind {
-            FileKind::File => self.stored_len().map(|len| match self.zisofs_size() {
-                Some(size) => (size, len.max(1)),
-                None => (len, len),
-            })?,
+            FileKind::File => match (self.real_time_file(), self.zisofs_size()) {
+                (Some(file), _) => (file.size(), file.size()),
+                (None, Some(size)) => (size, self.stored_len()?.max(1)),
+                (None, None) => self.stored_len().map(|len| (len, len))?,
+            },
             FileKind::Directory => (self.record.data_len(), self.record.data_len()),
             FileKind::Symlink => (extra.link_target()?.len() as u64, 0),
             _ => (0, 0),
         };
-        let Records { file_mode, folder_mode, .. } = *self.records;
+        let Records { file_mode, folder_mode, override_modes, .. } = *self.records;
+        let given_mode = if kind == FileKind::Directory { folder_mode } else { file_mode };
         let mut attributes = Attributes {
-            permissions: if kind == FileKind::Directory { folder_mode } else { file_mode },
+            permissions: given_mode.unwrap_or(0o555),
             stored,
             device: extra.device,
             accessed: extra.accessed.unwrap_or(time),
@@ -124,7 +139,9 @@ impl Node<'_> {
             ..Attributes::new(kind, size, time)
         };
         if let Some(posix) = extra.posix {
-            attributes.permissions = posix.mode as u16 & 0o7777;
+            let overrides = override_modes && matches!(kind, FileKind::File | FileKind::Directory);
+            attributes.permissions =
+                given_mode.filter(|_| overrides).unwrap_or(posix.mode as u16 & 0o7777);
             (attributes.links, attributes.uid, attributes.gid) =
                 (posix.links, posix.uid, posix.gid);
         }
@@ -145,6 +162,9 @@ impl Node<'_> {
     }
 
     pub fn bytes(&self) -> Result<Bytes> {
+        if let Some(file) = self.real_time_file() {
+            return file.into_bytes();
+        }
         let stored = self.stored_bytes()?;
         let size = match self.zisofs_size() {
             None => return Ok(stored),

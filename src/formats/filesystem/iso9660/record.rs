@@ -3,10 +3,11 @@
 use zerocopy::little_endian::U32;
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 
-use super::SECTOR;
 use crate::bytes::Bytes;
 use crate::error::{Result, corrupt};
 use crate::tree::Timestamp;
+
+pub(super) const SECTOR: u64 = 2048;
 
 const DIRECTORY: u8 = 0x02;
 const ASSOCIATED: u8 = 0x04;
@@ -103,9 +104,13 @@ impl Record {
         self.is_directory() && self.name() == [0]
     }
 
-    /// Whether this is `.`, `..`, or the resource fork of another file.
-    pub fn is_unlisted(&self) -> bool {
-        matches!(self.name(), [0 | 1]) || self.stored.flags & ASSOCIATED != 0
+    pub fn is_dot_or_dot_dot(&self) -> bool {
+        matches!(self.name(), [0 | 1])
+    }
+
+    /// Whether this is the resource fork of another file, whose name it has.
+    pub fn is_associated(&self) -> bool {
+        self.stored.flags & ASSOCIATED != 0
     }
 
     pub fn has_more_extents(&self) -> bool {

@@ -27,6 +27,8 @@ pub(super) struct RockRidge {
     pub moved_to: Option<u32>,
     /// This record holds such a folder, and is not shown.
     pub is_moved: bool,
+    /// This is the `..` record of such a folder.
+    pub has_other_parent: bool,
     /// The size once decompressed, if the file is zisofs.
     pub zisofs_size: Option<u64>,
     /// The data of all SL entries, joined.
@@ -83,6 +85,7 @@ impl RockRidge {
             (b"SL", [_, components @ ..]) => self.link.extend(components),
             (b"AL", [_, components @ ..]) => self.aaip.extend(components),
             (b"CL", _) => self.moved_to = Some(data.le32(0)?),
+            (b"PL", _) => self.has_other_parent = true,
             (b"RE", _) => self.is_moved = true,
             (b"ZF", _) if version < 2 => self.zisofs_size = Some(data.le32(4)?.into()),
             (b"ZF" | b"Z2", _) => self.zisofs_size = Some(data.le64(4)?),

@@ -1,15 +1,13 @@
 //! The System Use Sharing Protocol: tagged entries after a record's name, and in continuation areas.
 
 use super::record::Record;
+use super::xa;
 use crate::bytes::{Bytes, Fields};
 use crate::error::Result;
 use crate::limits::Limit;
 
 const CONTINUATIONS: Limit = Limit::new("continuation areas of one ISO 9660 record", 1024);
 const CONTINUED_BYTES: Limit = Limit::new("bytes of Rock Ridge entries for one file", 1 << 20);
-
-/// On an XA disc, a record of this length comes before the entries.
-const XA_LEN: usize = 14;
 
 /// Where the entries of a tree's records start.
 #[derive(Clone, Copy)]
@@ -23,7 +21,7 @@ pub(super) struct Layout {
 impl Layout {
     /// From the SP entry of the root's `.` record, if it has one.
     pub fn find(root_dot: &Record, block_size: u64) -> Option<Self> {
-        [0, XA_LEN].into_iter().find_map(|root_skip| {
+        [0, xa::FIELD_LEN].into_iter().find_map(|root_skip| {
             match root_dot.system_use().get(root_skip..)? {
                 [b'S', b'P', 7..=255, _, 0xBE, 0xEF, skip, ..] => {
                     let skip = usize::from(*skip).max(root_skip);

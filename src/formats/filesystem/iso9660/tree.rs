@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
+use super::aaip;
 use super::hard_links::{HardLinks, own_number};
 use super::names::Naming;
 use super::node::{Node, Records};
-use super::record::Record;
-use super::{Volume, aaip};
+use super::record::{Record, SECTOR};
+use super::volume::Volume;
 use crate::bytes::Bytes;
 use crate::error::{Error, ErrorKind, Result, invalid_input};
 use crate::limits::Limit;
@@ -20,6 +21,7 @@ const FOLDER_BYTES: Limit = Limit::new("bytes in an ISO 9660 folder", 1 << 30);
 pub(crate) struct IsoTree {
     records: Records,
     naming: Naming,
+    shows_associated: bool,
     /// Where the root's records start, and their length.
     root: (u64, u64),
     hard_links: HardLinks,
@@ -33,13 +35,16 @@ impl IsoTree {
         let tree = Self {
             records: Records {
                 bytes: volume.bytes.clone(),
+                raw_sectors: volume.raw_sectors.clone(),
                 block_size: descriptor.block_size()?,
                 susp: volume.susp.filter(|_| kind == TreeKind::RockRidge),
                 decompress: options.decompress,
-                file_mode: options.file_mode.unwrap_or(0o555),
-                folder_mode: options.folder_mode.unwrap_or(0o555),
+                file_mode: options.file_mode,
+                folder_mode: options.folder_mode,
+                override_modes: options.override_modes,
             },
             naming: Naming::new(kind, options),
+            shows_associated: options.show_associated,
             root: descriptor.root()?,
             hard_links: HardLinks::default(),
             anchor: Bytes::from_memory(Vec::new(), volume.bytes.cache()),
@@ -67,32 +72,42 @@ impl IsoTree {
 
     fn listing(&self, folder: NodeId) -> Result<Arc<Listing>> {
         self.anchor.cached("folder", folder, || {
-            let (start, len) = match self.node(folder)? {
+            let node = self.node(folder)?;
+            let (start, len) = match node.record.is_directory() {
                 _ if folder == self.root() => self.root,
-                node if node.record.is_directory() => (node.start(), node.record.data_len()),
-                _ => return Err(invalid_input!("not a folder")),
+                true => (node.start(), node.record.data_len()),
+                false => return Err(invalid_input!("not a folder")),
             };
-            self.parse_folder(start, len)
+            self.parse_folder(start, len, node.record.name().ends_with(b"RR_MOVED"))
         })
     }
 
-    fn parse_folder(&self, start: u64, len: u64) -> Result<Listing> {
+    fn parse_folder(&self, start: u64, len: u64, holds_relocated: bool) -> Result<Listing> {
         let mut previous = self.records.dot(start)?;
         // Readers differ in which of the two lengths they trust, so writers get away with either.
         let end = start + FOLDER_BYTES.check(len.max(previous.data_len()))? as u64;
         let mut listing = ListingBuilder::default();
         while let Some(record) = Record::first_from(&self.records.bytes, previous.end(), end)?
-            && !(record.is_dot() && record.at % super::SECTOR == 0)
+            && !(record.is_dot() && record.at % SECTOR == 0)
         {
             let continues = previous.has_more_extents()
-                && !previous.is_unlisted()
+                && previous.is_associated() == record.is_associated()
                 && previous.name() == record.name();
-            if !continues && !record.is_unlisted() {
+            let is_unlisted = record.is_dot_or_dot_dot()
+                || record.is_associated() && !self.shows_associated
+                || holds_relocated && self.is_relocated(&record)?;
+            if !continues && !is_unlisted {
                 self.add_entry(&mut listing, &record)?;
             }
             previous = record;
         }
         Ok(listing.finish())
+    }
+
+    /// makefs does not mark the record of a folder that it has moved, but only the folder.
+    fn is_relocated(&self, record: &Record) -> Result<bool> {
+        let start = record.start(self.records.block_size);
+        Ok(record.is_directory() && unless_damaged(self.records.is_relocated(start))? == Some(true))
     }
 
     /// A record with damaged entries is listed under its plain name, and fails when it is used.
@@ -106,8 +121,25 @@ impl IsoTree {
             }
             None => (None, None, plain_kind),
         };
+        let number = number.unwrap_or(own_number(record.at));
+        let is_rock_ridge_name = name.is_some();
         let name = name.unwrap_or_else(|| self.naming.show(record.name()));
-        listing.push(&name, number.unwrap_or(own_number(record.at)), kind)
+        if record.is_associated() {
+            return listing.push_apart(&name, number, kind);
+        }
+        if is_rock_ridge_name {
+            return listing.push(&name, number, kind);
+        }
+        match listing.lookup(&name) {
+            Some(first) if self.is_named_as(first, record)? => Ok(()),
+            _ => listing.push_foreign(&name, number, kind),
+        }
+    }
+
+    /// Whether `record` repeats the stored name of `node`, and does not merely show like it.
+    fn is_named_as(&self, node: NodeId, record: &Record) -> Result<bool> {
+        let first = Record::read(&self.records.bytes, self.hard_links.record_at(node)?)?;
+        Ok(first.name() == record.name())
     }
 
     fn shared_number(&self, node: &Node) -> Result<Option<NodeId>> {

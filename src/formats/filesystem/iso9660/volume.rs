@@ -2,11 +2,12 @@
 
 use serde_json::json;
 
-use super::record::{Record, long_time};
+use super::record::{Record, SECTOR, long_time};
 use super::rock_ridge::RockRidge;
-use super::{SECTOR, susp};
+use super::susp;
 use crate::bytes::{Bytes, Extents, Fields};
 use crate::error::{Result, corrupt};
+use crate::formats::cd::{self, sector};
 use crate::options::TreeKind;
 use crate::text::{padded, utf16_be};
 
@@ -19,6 +20,10 @@ const ROOT_SEARCH_SECTORS: u64 = 1024;
 pub(crate) struct Volume {
     /// Addressed as the records address it.
     pub(super) bytes: Bytes,
+    /// The same sectors with all their 2352 bytes, where the image has them.
+    pub(super) raw_sectors: Option<Bytes>,
+    missing_in_front: u64,
+    has_known_end: bool,
     pub(super) primary: Descriptor,
     joliet: Option<Descriptor>,
     iso1999: Option<Descriptor>,
@@ -72,9 +77,28 @@ impl Volume {
             slot.get_or_insert(Descriptor { sector });
         }
         let Some(primary) = primary else { return Ok(None) };
-        let bytes = at_true_address(bytes, &primary, first).unwrap_or_else(|| bytes.clone());
+        let missing_in_front = missing_in_front(bytes, &primary, first).unwrap_or(0);
+        let bytes = shifted(bytes, missing_in_front)?;
         let susp = find_rock_ridge(&bytes, &primary);
-        Ok(Some(Self { bytes, primary, joliet, iso1999, susp, boot_catalog }))
+        Ok(Some(Self {
+            bytes,
+            raw_sectors: None,
+            missing_in_front,
+            has_known_end: true,
+            primary,
+            joliet,
+            iso1999,
+            susp,
+            boot_catalog,
+        }))
+    }
+
+    /// Lets form 2 files be read, if the volume was found in the user data of `cd`.
+    pub fn set_disc(&mut self, cd: &cd::volume::Volume) -> Result<()> {
+        let missing = self.missing_in_front / SECTOR * sector::LEN as u64;
+        self.raw_sectors = cd.raw_sectors.as_ref().map(|raw| shifted(raw, missing)).transpose()?;
+        self.has_known_end = cd.has_known_end;
+        Ok(())
     }
 
     pub(super) fn descriptor(&self, kind: TreeKind) -> Option<&Descriptor> {
@@ -102,9 +126,13 @@ impl Volume {
         u64::from(blocks) * self.primary.block_size().unwrap_or(0)
     }
 
+    /// How many bytes there are, if that is fewer than the volume has.
+    fn truncated_len(&self) -> Option<u64> {
+        self.bytes.known_len().filter(|len| self.has_known_end && *len < self.size())
+    }
+
     pub fn warn_if_truncated(&self) {
-        let (len, size) = (self.bytes.len(), self.size());
-        if len < size {
+        if let (Some(len), size) = (self.truncated_len(), self.size()) {
             tracing::warn!(
                 "the image is truncated: it has {len} of {size} bytes, and reading the rest fails"
             );
@@ -127,14 +155,14 @@ impl Volume {
             "created": created.map(|time| time.to_string()),
             "block_size": self.primary.block_size().ok(),
             "volume_size": self.size(),
-            "truncated": self.bytes.len() < self.size(),
+            "truncated": self.has_known_end && self.bytes.len() < self.size(),
         })
     }
 }
 
 /// A track cut from a later session has addresses that count from the disc's start. Its root's `.`
 /// record states its own address, and so tells how much is missing in front.
-fn at_true_address(bytes: &Bytes, primary: &Descriptor, descriptors_at: u64) -> Option<Bytes> {
+fn missing_in_front(bytes: &Bytes, primary: &Descriptor, descriptors_at: u64) -> Option<u64> {
     let ((root, _), block_size) = (primary.root().ok()?, primary.block_size().ok()?);
     let is_root = |at: &u64| {
         Record::read(bytes, *at).is_ok_and(|dot| dot.is_dot() && dot.start(block_size) == root)
@@ -143,11 +171,20 @@ fn at_true_address(bytes: &Bytes, primary: &Descriptor, descriptors_at: u64) -> 
         return None;
     }
     let sectors = (0..ROOT_SEARCH_SECTORS).map(|index| descriptors_at + index * SECTOR);
-    let found = sectors.take_while(|at| *at < root.min(bytes.len())).find(is_root)?;
+    let found = sectors.take_while(|at| *at < root && bytes.holds(*at, 1)).find(is_root)?;
+    Some(root - found)
+}
+
+/// `bytes`, after `missing` bytes that cannot be read.
+fn shifted(bytes: &Bytes, missing: u64) -> Result<Bytes> {
+    if missing == 0 {
+        return Ok(bytes.clone());
+    }
+    let absent = corrupt!("it lies in an earlier track, which the image lacks");
     let mut whole = Extents::default();
-    whole.push(bytes.slice(bytes.len(), root - found)).ok()?;
-    whole.push(bytes.clone()).ok()?;
-    Some(whole.finish(bytes.cache()))
+    whole.push(Bytes::unreadable(absent, missing, bytes.cache()))?;
+    whole.push(bytes.clone())?;
+    Ok(whole.finish(bytes.cache()))
 }
 
 fn find_rock_ridge(bytes: &Bytes, primary: &Descriptor) -> Option<susp::Layout> {

@@ -43,8 +43,12 @@ impl Descriptor {
                 data = space.read_vec(at, covered)?;
             }
             let id = check_tag(&data)?;
+            check_crc(&data)?;
             match data.le32(12)? {
-                own if checksum_holds(own, block) => Ok(Self { id, data }),
+                // Until 2021, Linux could spoil the location of a list of extents.
+                own if checksum_holds(own, block) || id == id::ALLOCATION_EXTENT => {
+                    Ok(Self { id, data })
+                }
                 own => Err(corrupt!("it belongs at block {own}")),
             }
         };
@@ -66,12 +70,17 @@ pub(super) fn check_tag(data: &[u8]) -> Result<u16> {
     if tag == [0; TAG_LEN] || !checksum_holds(tag[4], sum) {
         return Err(corrupt!("its tag is corrupt"));
     }
-    let covered = data.bytes_at(TAG_LEN, tag.le16(10)?.into())?;
+    tag.le16(0)
+}
+
+/// Tests what follows the tag.
+pub(super) fn check_crc(data: &[u8]) -> Result<()> {
+    let covered = data.bytes_at(TAG_LEN, data.le16(10)?.into())?;
     let crc = crc_fast::checksum(CrcAlgorithm::Crc16Xmodem, covered);
-    if !checksum_holds(u64::from(tag.le16(8)?), crc) {
+    if !checksum_holds(u64::from(data.le16(8)?), crc) {
         return Err(corrupt!("it fails its CRC"));
     }
-    tag.le16(0)
+    Ok(())
 }
 
 #[derive(Clone, Copy)]
@@ -92,8 +101,8 @@ impl Address {
 pub(super) fn name(stored: &[u8]) -> Result<String> {
     match stored {
         [] => Ok(String::new()),
-        [8, latin1 @ ..] => Ok(latin1.iter().copied().map(char::from).collect()),
-        [16, wide @ ..] => Ok(utf16_be(wide)),
+        [8 | 254, latin1 @ ..] => Ok(latin1.iter().copied().map(char::from).collect()),
+        [16 | 255, wide @ ..] => Ok(utf16_be(wide)),
         [unknown, ..] => Err(corrupt!("a name has the unknown encoding {unknown}")),
     }
 }
@@ -102,9 +111,24 @@ pub(super) fn name(stored: &[u8]) -> Result<String> {
 pub(super) fn time(data: &[u8], at: usize) -> Result<Timestamp> {
     let stamp: [u8; 12] = data.struct_at(at)?;
     // The zone is a signed number of twelve bits, and "unknown" is out of its range.
-    let zone = Some((stamp.le16(0)? << 4) as i16 >> 4).filter(|zone| zone.abs() <= 1440);
+    let zone = (stamp.le16(0)? << 4) as i16 >> 4;
+    let is_local_time = stamp[1] >> 4 == 1;
+    let zone = Some(zone).filter(|zone| is_local_time && zone.abs() <= 1440);
     let micros = stamp[9..].iter().fold(0, |sum, part| sum * 100 + u32::from(*part));
     let (year, rest) = (stamp.le16(2)? as i16, stamp.struct_at(4)?);
     let nanos = if micros < 1_000_000 { micros * 1000 } else { 0 };
     Ok(Timestamp::from_civil(year, rest, nanos, zone.unwrap_or(0).into()).unwrap_or_default())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_zone_applies_only_to_local_time() {
+        let seconds = |kind: u8| {
+            time(&[60, kind << 4, 0xB2, 0x07, 1, 1, 1, 0, 0, 0, 0, 0], 0).unwrap().seconds
+        };
+        assert_eq!([0, 1, 2].map(seconds), [3600, 0, 3600]);
+    }
 }

@@ -3,7 +3,7 @@
 use hashbrown::HashSet;
 
 use super::descriptor::{self, Address, Descriptor, id};
-use super::partition::Partitions;
+use super::partitions::Partitions;
 use crate::bytes::{Bytes, Extents, Fields};
 use crate::error::{Result, corrupt, unsupported};
 use crate::limits::Limit;
@@ -129,7 +129,7 @@ impl FileEntry {
         Ok((rest.le32(16)?, rest.le32(20)?))
     }
 
-    /// Reads past what the extents cover fail.
+    /// Reads past the blocks that the extents cover fail.
     pub fn bytes(&self, partitions: &Partitions) -> Result<Bytes> {
         let (area, size) = (self.areas()?.1, self.size()?);
         let whole = match self.data.le16(34)? & 7 {
@@ -154,10 +154,16 @@ impl FileEntry {
                 _ => Address::of_long(extent, 0)?,
             };
             let word = extent.le32(0)?;
+            // Until 2019, Linux left the last extent short when a file grew within its block.
+            let left = self.size()? - extents.len();
+            let whole = |len: u64| match len.next_multiple_of(partitions.block_size) {
+                blocks if left <= blocks => blocks,
+                _ => len,
+            };
             match (word >> 30, u64::from(word & 0x3FFF_FFFF)) {
                 (_, 0) => break,
-                (0, len) => extents.push(partitions.extent(address, len)?)?,
-                (1 | 2, len) => extents.push_zeros(len)?,
+                (0, len) => extents.push(partitions.extent(address, whole(len))?)?,
+                (1 | 2, len) => extents.push_zeros(whole(len))?,
                 _ if !continued_at.insert((address.partition, address.block)) => {
                     return Err(corrupt!("a list of extents loops at block {}", address.block));
                 }

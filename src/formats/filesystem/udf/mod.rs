@@ -2,7 +2,8 @@
 
 mod descriptor;
 mod entry;
-mod partition;
+mod maps;
+mod partitions;
 mod tree;
 mod volume;
 
@@ -10,6 +11,7 @@ pub(super) use tree::UdfTree;
 
 use crate::bytes::Bytes;
 use crate::error::Result;
+use crate::options::Options;
 
 /// Whether the recognition sequence of the session at sector `session` announces UDF.
 pub(super) fn is_present(bytes: &Bytes, session: u32) -> Result<bool> {
@@ -30,6 +32,6 @@ pub(super) fn is_present(bytes: &Bytes, session: u32) -> Result<bool> {
     Ok(false)
 }
 
-pub(super) fn open(bytes: &Bytes, session: u32) -> Result<UdfTree> {
-    UdfTree::new(volume::Volume::open(bytes, session)?)
+pub(super) fn open(bytes: &Bytes, session: u32, options: &Options) -> Result<UdfTree> {
+    UdfTree::new(volume::Volume::open(bytes, session)?, options)
 }

@@ -4,12 +4,14 @@ use std::sync::Arc;
 
 use serde_json::json;
 
-use super::descriptor::{self, Address, check_tag, id};
+use super::descriptor::{self, Address, check_crc, check_tag, id};
 use super::entry::FileEntry;
 use super::volume::Volume;
 use crate::bytes::{Bytes, Fields};
 use crate::error::{Result, corrupt};
 use crate::limits::Limit;
+use crate::options::Options;
+use crate::text::printable;
 use crate::tree::{
     Attributes, FileKind, Listing, ListingBuilder, NodeId, SMALL_FOLDER, Tree, Visitor,
 };
@@ -26,14 +28,18 @@ const PARENT: u8 = 8;
 
 pub(crate) struct UdfTree {
     volume: Volume,
+    /// These replace the stored modes.
+    file_mode: Option<u16>,
+    folder_mode: Option<u16>,
     /// Only a key, under which this tree's listings are cached.
     anchor: Bytes,
 }
 
 impl UdfTree {
-    pub(super) fn new(volume: Volume) -> Result<Self> {
+    pub(super) fn new(volume: Volume, options: &Options) -> Result<Self> {
         let anchor = Bytes::from_memory(Vec::new(), volume.partitions.cache());
-        let tree = Self { volume, anchor };
+        let Options { file_mode, folder_mode, .. } = *options;
+        let tree = Self { volume, file_mode, folder_mode, anchor };
         tree.check_root().map_err(|error| error.context("unreadable root folder"))?;
         Ok(tree)
     }
@@ -64,6 +70,9 @@ impl UdfTree {
     fn entry(&self, node: NodeId) -> Result<FileEntry> {
         let stride = self.volume.partitions.count() + 1;
         let address = Address { block: (node / stride) as u32, partition: (node % stride) as u16 };
+        if u64::from(address.partition) == self.volume.partitions.count() {
+            return Err(corrupt!("its folder's entry for it is damaged"));
+        }
         FileEntry::read(&self.volume.partitions, address)
     }
 
@@ -89,14 +98,22 @@ impl UdfTree {
         let name_at = IDENTIFIER_HEAD + usize::from(head.le16(36)?);
         let len = (name_at + name_len).next_multiple_of(4) as u64;
         let identifier = folder.read_vec(at, len.min(folder.len() - at) as usize)?;
-        if check_tag(&identifier)? != id::FILE_IDENTIFIER {
+        if head.le16(0)? != id::FILE_IDENTIFIER {
             return Err(corrupt!("it is some other descriptor"));
         }
-        if flags & (DELETED | PARENT) == 0 {
-            let name = descriptor::name(identifier.bytes_at(name_at, name_len)?)?;
-            let kind = if flags & DIRECTORY != 0 { FileKind::Directory } else { FileKind::File };
-            listing.push(name.as_bytes(), self.number(Address::of_long(&head, 20)?), kind)?;
+        if flags & (DELETED | PARENT) != 0 {
+            return Ok(len);
         }
+        let stored_name = identifier.bytes_at(name_at, name_len)?;
+        let name = descriptor::name(stored_name).unwrap_or_else(|_| printable(stored_name));
+        let kind = if flags & DIRECTORY != 0 { FileKind::Directory } else { FileKind::File };
+        let mut address = Address::of_long(&head, 20)?;
+        if let Err(error) = check_tag(&identifier).and_then(|_| check_crc(&identifier)) {
+            tracing::warn!("the UDF entry for {} is damaged: {error}", printable(&name));
+            // It may lead to another file's bytes, so let it lead nowhere.
+            address.partition = u16::MAX;
+        }
+        listing.push_foreign(name.as_bytes(), self.number(address), kind)?;
         Ok(len)
     }
 }
@@ -107,7 +124,10 @@ impl Tree for UdfTree {
     }
 
     fn attributes(&self, node: NodeId) -> Result<Attributes> {
-        self.entry(node)?.attributes(&self.volume.partitions)
+        let stored = self.entry(node)?.attributes(&self.volume.partitions)?;
+        let is_folder = stored.kind == FileKind::Directory;
+        let given = if is_folder { self.folder_mode } else { self.file_mode };
+        Ok(Attributes { permissions: given.unwrap_or(stored.permissions), ..stored })
     }
 
     fn lookup(&self, folder: NodeId, name: &[u8]) -> Result<Option<NodeId>> {

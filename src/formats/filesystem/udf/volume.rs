@@ -3,7 +3,7 @@
 use hashbrown::HashMap;
 
 use super::descriptor::{self, Address, Descriptor, id};
-use super::partition::Partitions;
+use super::partitions::Partitions;
 use crate::bytes::{Bytes, Fields};
 use crate::error::{Result, corrupt};
 use crate::limits::Limit;
@@ -12,6 +12,9 @@ const SEQUENCE_BLOCKS: Limit = Limit::new("blocks in a UDF descriptor sequence",
 
 /// The commonest first.
 const BLOCK_SIZES: [u64; 7] = [2048, 512, 1024, 4096, 8192, 16384, 32768];
+
+/// What a dump may have after the volume's last block: a recorder's run-out, a gap, or both.
+const TRAILING_BLOCKS: [u64; 5] = [0, 1, 2, 150, 152];
 
 pub(super) struct Volume {
     pub partitions: Partitions,
@@ -59,19 +62,19 @@ impl Volume {
 
 /// The anchor, and the block size at which it was found.
 fn find_anchor(bytes: &Bytes, session: u32) -> Result<(Vec<u8>, u64)> {
-    // The last place is that of a write-once disc which has not been closed.
-    let places: [fn(u64, u64) -> Option<u64>; 4] = [
-        |first, _| Some(first + 256),
-        |_, blocks| blocks.checked_sub(1),
-        |_, blocks| blocks.checked_sub(257),
-        |first, _| Some(first + 512),
-    ];
-    let mut candidates = places.into_iter().flat_map(|place| BLOCK_SIZES.map(|size| (place, size)));
-    let found = candidates.find_map(|(place, size)| {
-        let block = place(u64::from(session) * 2048 / size, bytes.len() / size)?;
+    let at = |size: u64, block: u64| {
         let anchor = Descriptor::read(bytes, block.try_into().ok()?, size).ok()?;
         (anchor.id == id::ANCHOR).then_some((anchor.data, size))
-    });
+    };
+    let from_start = |blocks: u64| {
+        BLOCK_SIZES.into_iter().find_map(|size| at(size, u64::from(session) * 2048 / size + blocks))
+    };
+    let from_end = |blocks: u64| {
+        BLOCK_SIZES.into_iter().find_map(|size| at(size, (bytes.len() / size).checked_sub(blocks)?))
+    };
+    let mut spares = TRAILING_BLOCKS.into_iter().flat_map(|after| [after + 1, after + 257]);
+    // The last place is that of a write-once disc which has not been closed.
+    let found = from_start(256).or_else(|| spares.find_map(from_end)).or_else(|| from_start(512));
     found.ok_or_else(|| corrupt!("it has no anchor; the image may be truncated"))
 }
 
@@ -84,8 +87,10 @@ impl Sequence {
         let (mut sequence, mut blocks, mut count) = (Self::default(), blocks_of(extent), 0);
         while let Some(block) = blocks.next() {
             count = SEQUENCE_BLOCKS.check(count + 1)?;
-            // An unrecorded block ends the sequence too.
-            if bytes.has_magic(u64::from(block) * block_size, &[0; 16])? {
+            // An unrecorded block ends the sequence too, and may hold anything.
+            let at = u64::from(block) * block_size;
+            let tag: [u8; 16] = bytes.read_struct(at)?;
+            if tag == [0; 16] || tag.le32(12)? != block && descriptor::check_tag(&tag).is_err() {
                 break;
             }
             let Descriptor { id, data } = Descriptor::read(bytes, block, block_size)?;

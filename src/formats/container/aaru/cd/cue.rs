@@ -1,62 +1,61 @@
-//! The cue sheet that describes the raw sectors.
+//! The index points of the tracks, and the cue sheet that states them.
 
 use std::collections::BTreeMap;
 use std::ffi::OsStr;
-use std::os::unix::ffi::OsStrExt;
 
-use super::super::tracks::{Mode, Track};
-use super::sector;
+use super::super::tracks::Track;
+use crate::formats::cd::sector;
+use crate::formats::cd::sheet::write::CueSheet;
 
 const FLAGS: [(u8, &str); 3] = [(0x1, "PRE"), (0x2, "DCP"), (0x8, "4CH")];
 
 /// The most tracks, and index points in a track, that a CD can have.
 const HIGHEST_NUMBER: u16 = 99;
 
-/// `points` are the exact index points, where the image has them, by track and index.
-pub(super) fn sheet(
-    bin_name: &OsStr,
-    tracks: &[Track],
-    points: &BTreeMap<(u16, u16), u64>,
-) -> Vec<u8> {
-    let has_sessions = tracks.windows(2).any(|pair| pair[0].session != pair[1].session);
-    let (mut lines, mut session) = (Vec::new(), None);
-    for (position, track) in tracks.iter().enumerate().take(usize::from(HIGHEST_NUMBER) + 1) {
-        if has_sessions && session.replace(track.session) != Some(track.session) {
-            lines.push(format!("  REM SESSION {:02}", track.session));
+/// The sector of each index of a track. There is always an index 1.
+pub(super) type Points = BTreeMap<u16, u64>;
+
+/// The points of each track. `exact` has those that the image states, by track and index.
+pub(super) fn index_points(tracks: &[Track], exact: &BTreeMap<(u16, u16), u64>) -> Vec<Points> {
+    let hidden = hidden_tracks(tracks);
+    let points = |(position, track): (usize, &Track)| {
+        // The first track's pregap lies before sector 0, or is a track of its own.
+        let (start, pregap) =
+            (track.sectors.start, if position <= hidden { 0 } else { track.pregap });
+        let index_0 = if position == hidden { tracks[0].sectors.start } else { start };
+        let mut points = Points::from([(0, index_0), (1, start.saturating_add(pregap))]);
+        let number = track.number.into();
+        let exact = exact.range((number, 0)..=(number, HIGHEST_NUMBER));
+        points.extend(exact.map(|((_, index), sector)| (*index, *sector)));
+        if points[&0] >= points[&1] {
+            points.remove(&0);
         }
-        let mode = match track.mode {
-            Mode::Audio => "AUDIO",
-            Mode::Plain | Mode::Mode1 => "MODE1/2352",
-            Mode::Mode2 => "MODE2/2352",
-        };
-        lines.push(format!("  TRACK {:02} {mode}", track.number));
+        points
+    };
+    tracks.iter().enumerate().map(points).collect()
+}
+
+/// What is hidden before track 1 is a track 0 here. To a sheet it is the pregap of track 1.
+pub(super) fn hidden_tracks(tracks: &[Track]) -> usize {
+    usize::from(tracks.len() > 1 && tracks[0].number == 0)
+}
+
+pub(super) fn sheet(bin_name: &OsStr, tracks: &[Track], points: &[Points]) -> Vec<u8> {
+    let hidden = hidden_tracks(tracks);
+    let has_sessions = tracks[hidden..].windows(2).any(|pair| pair[0].session != pair[1].session);
+    let (mut sheet, mut session) = (CueSheet::default(), None);
+    for (track, points) in tracks.iter().zip(points).skip(hidden).take(HIGHEST_NUMBER.into()) {
+        if has_sessions && session.replace(track.session) != Some(track.session) {
+            sheet.session(track.session);
+        }
+        sheet.track(track.number, track.disc_mode(), sector::LEN);
         let flags = FLAGS.iter().filter(|(bit, _)| track.control & bit != 0);
         let flags = Vec::from_iter(flags.map(|(_, name)| *name));
         if !flags.is_empty() {
-            lines.push(format!("    FLAGS {}", flags.join(" ")));
+            sheet.line("FLAGS", &flags.join(" "));
         }
-        lines.extend(track.isrc.iter().map(|isrc| format!("    ISRC {isrc}")));
-        for (index, number) in index_points(track, position == 0, points) {
-            let [minute, second, frame] = sector::time(number);
-            lines.push(format!("    INDEX {index:02} {minute:02}:{second:02}:{frame:02}"));
-        }
+        track.isrc.iter().for_each(|isrc| sheet.line("ISRC", isrc));
+        points.iter().for_each(|(index, sector)| sheet.index(*index, *sector));
     }
-    [b"FILE \"", bin_name.as_bytes(), b"\" BINARY\n", lines.join("\n").as_bytes(), b"\n"].concat()
-}
-
-fn index_points(
-    track: &Track,
-    is_first: bool,
-    exact: &BTreeMap<(u16, u16), u64>,
-) -> BTreeMap<u16, u64> {
-    // The first track's pregap lies before sector 0.
-    let (start, pregap) = (track.sectors.start, if is_first { 0 } else { track.pregap });
-    let mut points = BTreeMap::from([(0, start), (1, start + pregap)]);
-    let number = track.number.into();
-    let exact = exact.range((number, 0)..=(number, HIGHEST_NUMBER));
-    points.extend(exact.map(|((_, index), sector)| (*index, *sector)));
-    if points[&0] >= points[&1] {
-        points.remove(&0);
-    }
-    points
+    sheet.finish(bin_name)
 }

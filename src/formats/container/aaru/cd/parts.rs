@@ -3,9 +3,9 @@
 use super::super::block::DataBlock;
 use super::super::index::{self, DataType, Index};
 use super::super::table::{Entry, Level, Status};
-use super::sector::Kind;
 use crate::bytes::Bytes;
 use crate::error::{Result, corrupt};
+use crate::formats::cd::sector::Kind;
 
 const PREFIX_RECORD: u64 = 16;
 const SUFFIX_RECORD: u64 = 288;
@@ -71,6 +71,11 @@ enum Recipes {
 }
 
 impl Affixes {
+    /// Version 1 marks a sector that could not be read nowhere but here.
+    pub fn tell_of_unread_sectors(&self) -> bool {
+        matches!(self.recipes, Recipes::Version1(_))
+    }
+
     pub fn recipe(&self, slot: u64) -> Result<Recipe> {
         let (table, interpret): (_, fn(Entry) -> _) = match &self.recipes {
             Recipes::CopyAll => return Ok(Recipe::Copy { record: slot }),

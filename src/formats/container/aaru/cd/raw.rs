@@ -5,9 +5,9 @@ use std::sync::Arc;
 use super::super::sectors::{Fit, Sectors};
 use super::super::tracks::{Mode, Track};
 use super::parts::{Parts, Recipe};
-use super::sector::{self, Kind, PREFIX, SUBHEADER};
 use crate::bytes::{Block, Bytes, Decoder, Map, Run};
 use crate::error::{Result, corrupt};
+use crate::formats::cd::sector::{self, Kind, PREFIX, SUBHEADER};
 
 const SECTOR: u64 = sector::LEN as u64;
 
@@ -53,6 +53,10 @@ impl RawSectors {
         })
     }
 
+    fn is_unread(&self, number: u64) -> bool {
+        matches!(self.parts.prefixes.recipe(self.slot(number)), Ok(Recipe::LeaveZero))
+    }
+
     fn write_prefix(&self, number: u64, mode: Mode, out: &mut [u8]) -> Result<()> {
         let prefixes = &self.parts.prefixes;
         match prefixes.recipe(self.slot(number))? {
@@ -70,7 +74,11 @@ impl RawSectors {
         let start = match (mode, stored.len()) {
             (Mode::Mode1, sector::USER_DATA) | (_, sector::MODE_2_BODY) => PREFIX.end,
             (Mode::Mode2, len) if SUBHEADER.end + len <= sector::LEN => {
-                self.parts.subheaders.read(self.slot(number), &mut out[SUBHEADER])?;
+                // A sector that could not be read needs none, and so all may be absent.
+                match self.parts.subheaders.read(self.slot(number), &mut out[SUBHEADER]) {
+                    Err(_) if self.is_unread(number) && stored.iter().all(|byte| *byte == 0) => {}
+                    outcome => outcome?,
+                }
                 SUBHEADER.end
             }
             (_, len) => return Err(corrupt!("{len} bytes do not fit the track's mode")),
@@ -85,7 +93,7 @@ impl RawSectors {
         let kind = match recipe {
             Recipe::Generate(kind) => kind,
             _ if mode == Mode::Mode1 => Kind::Mode1,
-            _ => Kind::of_mode_2(out),
+            _ => Kind::of_mode_2(&out[SUBHEADER]),
         };
         if (kind == Kind::Mode1) != (mode == Mode::Mode1) || body_end < kind.suffix_start() {
             return Err(corrupt!("the sector's suffix does not fit its stored bytes"));
@@ -125,7 +133,7 @@ impl Map for RawSectors {
 
 impl Decoder for RawSectors {
     fn name(&self) -> &'static str {
-        "CD sector"
+        "AaruFormat sector"
     }
 
     fn decode(&self, at: u64, stored: &[u8], out: &mut [u8]) -> Result<()> {

@@ -46,11 +46,6 @@ pub(super) struct Header {
     pub table_shift: u8,
 }
 
-/// Whether the table at `at` says that it lies below another.
-pub(in super::super) fn is_subtable(file: &Bytes, at: u64) -> bool {
-    file.read_struct(at).is_ok_and(|[.., level]: [u8; 10]| level != 0)
-}
-
 impl Header {
     pub fn read(file: &Bytes, at: u64) -> Result<Self> {
         let room = file.len().saturating_sub(at);

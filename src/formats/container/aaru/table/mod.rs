@@ -14,7 +14,6 @@ use super::index;
 use super::media::MediaType;
 use crate::bytes::Bytes;
 use crate::error::{Result, corrupt, unsupported};
-pub(super) use header::is_subtable;
 use header::{Header, Layout};
 pub(super) use level::{Entry, Level, Status};
 
@@ -53,8 +52,6 @@ impl Table {
         if levels == 0 || align_shift.max(data_shift).max(table_shift) >= 64 {
             return Err(corrupt!("its levels or shifts are out of range"));
         }
-        // Decodes the root, and so tests its checksum.
-        root.entry(0)?;
 
         let mut table = Self { file: file.clone(), root, sector_count: 0 };
         let slots = table.root.header.slots.map_or_else(|| table.slots_covered(), Ok)?;
@@ -69,6 +66,11 @@ impl Table {
             .checked_sub(negative + overflow)
             .ok_or_else(|| corrupt!("its lead-in and lead-out exceed its {slots} slots"))?;
         Ok(table)
+    }
+
+    /// Decodes the root, and so tests its checksum.
+    pub fn check_root(&self) -> Result<()> {
+        self.root.entry(0).map(drop)
     }
 
     pub fn levels(&self) -> u8 {

@@ -1,11 +1,13 @@
 //! The array in which libisofs keeps a sum for each file. Its first item is for the session, and its
 //! last for the array itself.
 
-use super::{Digest, Sum};
+use super::super::aaip;
+use super::super::node::Node;
+use super::super::record::SECTOR;
+use super::super::tree::IsoTree;
+use super::sum::{Digest, Sum};
 use crate::bytes::Bytes;
 use crate::error::{Result, corrupt};
-use crate::formats::filesystem::iso9660::node::Node;
-use crate::formats::filesystem::iso9660::{IsoTree, SECTOR, aaip};
 use crate::tree::Tree;
 
 const ITEM_LEN: u64 = size_of::<Digest>() as u64;

@@ -1,9 +1,10 @@
 //! The sum that `implantisomd5` writes into the primary descriptor, as Fedora's images have it.
 
-use super::{Sum, parse_digest};
+use super::super::record::SECTOR;
+use super::super::volume::Volume;
+use super::sum::{Sum, parse_digest};
 use crate::bytes::{Bytes, Extents};
 use crate::error::{Result, corrupt};
-use crate::formats::filesystem::iso9660::{SECTOR, Volume};
 
 /// The descriptor's field for applications.
 const FIELD_AT: u64 = 883;

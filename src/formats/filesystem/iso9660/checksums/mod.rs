@@ -2,6 +2,7 @@
 
 mod array;
 mod implanted;
+mod sum;
 mod tags;
 
 use std::ops::Range;
@@ -9,16 +10,15 @@ use std::ops::Range;
 use md5::{Digest as _, Md5};
 
 use self::array::Array;
-use super::{IsoTree, Volume};
+use self::sum::{Sum, compare};
+use super::tree::IsoTree;
+use super::volume::Volume;
 use crate::bytes::Bytes;
 use crate::error::{Result, corrupt};
-use crate::formats::audit::checksum_holds;
 use crate::formats::audit::{Audit, Covers, Progress};
 use crate::options::{Options, TreeKind};
 use crate::text::printable;
 use crate::tree::{FileKind, Tree, Walk};
-
-type Digest = [u8; 16];
 
 const READ_LEN: u64 = 256 << 10;
 
@@ -28,19 +28,17 @@ const MOST_PASSES: u64 = 8;
 /// After this many bad files, the rest are not named.
 const NAMED_FAULTS: usize = 1000;
 
-/// The MD5 that an image states for a range of its bytes.
-struct Sum {
-    subject: String,
-    range: Range<u64>,
-    stated: Digest,
-}
-
-pub(in crate::formats) fn verify(volume: &Volume, options: &Options, audit: &mut Audit) {
+pub(in crate::formats) fn verify(
+    volume: &Volume,
+    session: u32,
+    options: &Options,
+    audit: &mut Audit,
+) {
     let mut sums = Vec::new();
     // The other sums were taken before one was implanted.
     let bytes = noted(implanted::find(volume, &mut sums), "implanted MD5", audit);
     let bytes = bytes.unwrap_or_else(|| volume.bytes.clone());
-    noted(tags::find(&bytes, options.session_sector, &mut sums), "libisofs MD5 tags", audit);
+    noted(tags::find(&bytes, session, &mut sums), "libisofs MD5 tags", audit);
 
     let kind =
         if volume.has(TreeKind::RockRidge) { TreeKind::RockRidge } else { TreeKind::Iso9660 };
@@ -143,15 +141,4 @@ fn hash(hasher: &mut Md5, bytes: &Bytes, progress: &dyn Progress) -> Result<()> 
         progress.advance(len);
     }
     Ok(())
-}
-
-fn compare(stated: Digest, hasher: Md5) -> Result<()> {
-    if !checksum_holds(stated, hasher.finalize().into()) {
-        return Err(corrupt!("the MD5 checksum does not match"));
-    }
-    Ok(())
-}
-
-fn parse_digest(hex: &str) -> Option<Digest> {
-    u128::from_str_radix(hex, 16).ok().filter(|_| hex.len() == 32).map(u128::to_be_bytes)
 }

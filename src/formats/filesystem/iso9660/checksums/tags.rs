@@ -3,10 +3,10 @@
 
 use md5::{Digest as _, Md5};
 
-use super::{Sum, compare, parse_digest};
+use super::super::record::SECTOR;
+use super::sum::{Sum, compare, parse_digest};
 use crate::bytes::Bytes;
 use crate::error::{Context, Result, corrupt};
-use crate::formats::filesystem::iso9660::SECTOR;
 use crate::limits::Limit;
 
 const SESSIONS: Limit = Limit::new("sessions with MD5 tags", 10_000);

@@ -4,6 +4,7 @@ use hashbrown::HashMap;
 
 use super::descriptor::{Address, Descriptor, id};
 use super::entry::{self, FileEntry};
+use super::partitions::Partitions;
 use crate::bytes::{Bytes, Extents, Fields, Map, Run};
 use crate::error::{Result, corrupt, unsupported};
 use crate::limits::Limit;
@@ -13,11 +14,6 @@ const MAPS: Limit = Limit::new("UDF partition maps", 64);
 
 /// How many blocks from the image's end a virtual partition's table is looked for.
 const TABLE_SEARCH_BLOCKS: usize = 1024;
-
-pub(super) struct Partitions {
-    pub block_size: u64,
-    maps: Vec<Bytes>,
-}
 
 impl Partitions {
     /// `physical` has the start and length of each partition number, and `volume` is the logical
@@ -62,26 +58,6 @@ impl Partitions {
             .map_err(|error| error.context(kind.trim_start_matches('*')))?;
         }
         Ok(partitions)
-    }
-
-    pub fn count(&self) -> u64 {
-        self.maps.len() as u64
-    }
-
-    fn get(&self, index: u16) -> Result<&Bytes> {
-        self.maps.get(usize::from(index)).ok_or_else(|| corrupt!("there is no partition {index}"))
-    }
-
-    pub fn descriptor(&self, address: Address) -> Result<Descriptor> {
-        Descriptor::read(self.get(address.partition)?, address.block, self.block_size)
-    }
-
-    pub fn extent(&self, address: Address, len: u64) -> Result<Bytes> {
-        Ok(self.get(address.partition)?.slice(u64::from(address.block) * self.block_size, len))
-    }
-
-    pub fn cache(&self) -> &std::sync::Arc<crate::bytes::Cache> {
-        self.maps[0].cache()
     }
 
     /// The blocks of the metadata file, or of its mirror.
