@@ -62,7 +62,9 @@ impl Tally {
                     Ok(()) => self.unguarded += 1,
                     Err(error) => {
                         self.unreadable.get_or_insert(error);
+                        // Each further try could decode the same damaged block again.
                         self.unguarded += 1;
+                        break;
                     }
                 }
             }

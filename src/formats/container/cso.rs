@@ -34,7 +34,8 @@ struct Header {
 pub(in crate::formats) fn probe(input: &Input) -> Result<Option<Box<dyn Layer>>> {
     let file = &input.bytes;
     let is_zso = file.has_magic(0, b"ZISO")?;
-    if !is_zso && !(file.has_magic(0, b"CISO")? && is_psp_kind(file)?) {
+    let is_cso = file.has_magic(0, b"CISO")? && is_psp_kind(file)?;
+    if !is_zso && !is_cso {
         return Ok(None);
     }
     let name = if is_zso { "ZSO" } else { "CSO" };

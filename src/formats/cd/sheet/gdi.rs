@@ -1,8 +1,5 @@
 //! The `.gdi` of a Dreamcast's GD-ROM: a count, and a line for each track and its file.
 
-use std::ffi::OsStr;
-use std::path::Path;
-
 use super::super::sector;
 use super::super::stored::Shape;
 use super::super::track::{HIGH_DENSITY_START, Mode};
@@ -23,13 +20,10 @@ struct Fields<'a> {
 }
 
 /// A sheet that has been garbled counts too if it is named like one, so that its refusal can say where.
-pub(super) fn is_sheet(text: &Text, name: &OsStr) -> bool {
+pub(super) fn is_sheet(text: &Text, is_named: bool) -> bool {
     let mut lines = text.lines();
     let Some(first) = lines.next() else { return false };
-    count(first).is_some() && lines.next().and_then(fields).is_some()
-        || Path::new(name)
-            .extension()
-            .is_some_and(|extension| extension.eq_ignore_ascii_case("gdi"))
+    is_named || count(first).is_some() && lines.next().and_then(fields).is_some()
 }
 
 pub(super) fn parse(text: &Text) -> Listed {

@@ -11,6 +11,8 @@ mod listed;
 mod text;
 pub(crate) mod write;
 
+use std::path::Path;
+
 use serde_json::json;
 
 use super::disc::Disc;
@@ -29,14 +31,19 @@ pub(in crate::formats) fn probe(input: &Input) -> Result<Option<Box<dyn Layer>>>
     if input.headers_only {
         return Ok(None);
     }
-    let Some(text) = Text::read(&input.bytes)? else { return Ok(None) };
+    let extension = Path::new(input.neighbourhood.image_name()).extension().unwrap_or_default();
+    let [is_named_cue, is_named_gdi] =
+        ["cue", "gdi"].map(|own| extension.eq_ignore_ascii_case(own));
+    let Some(text) = Text::read(&input.bytes, is_named_cue || is_named_gdi)? else {
+        return Ok(None);
+    };
     let (format, listed) = if cue::is_cdrdao_toc(&text) {
         let message = "this is a TOC file of cdrdao, which zimg does not support; \
             mount its .bin, or convert it with toc2cue";
         return Err(Error::new(ErrorKind::Unrecognised, message));
     } else if cue::is_sheet(&text) {
         ("cue sheet", cue::parse(&text))
-    } else if gdi::is_sheet(&text, input.neighbourhood.image_name()) {
+    } else if gdi::is_sheet(&text, is_named_gdi) {
         ("gdi", gdi::parse(&text))
     } else {
         return Ok(None);

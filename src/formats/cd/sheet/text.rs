@@ -3,7 +3,7 @@
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 
 use crate::bytes::Bytes;
-use crate::error::Result;
+use crate::error::{Result, corrupt};
 
 /// Ninety-nine tracks with all their CD-Text come to a tenth of this.
 const LONGEST: u64 = 512 << 10;
@@ -20,8 +20,8 @@ pub(super) struct Line<'a> {
 }
 
 impl Text {
-    /// `None` unless `bytes` are short, and text.
-    pub fn read(bytes: &Bytes) -> Result<Option<Self>> {
+    /// `None` unless `bytes` are short, and text. If they are named as a sheet, a NUL is a fault.
+    pub fn read(bytes: &Bytes, is_named: bool) -> Result<Option<Self>> {
         if bytes.holds(LONGEST, 1) {
             return Ok(None);
         }
@@ -38,7 +38,11 @@ impl Text {
         text.truncate(
             text.iter().rposition(|byte| !matches!(byte, 0 | 0x1A)).map_or(0, |at| at + 1),
         );
-        Ok((!text.contains(&0)).then_some(Self(text)))
+        match text.split(|byte| *byte == b'\n').zip(1..).find(|(line, _)| line.contains(&0)) {
+            Some((_, line)) if is_named => Err(corrupt!("line {line} of the sheet has a NUL byte")),
+            Some(_) => Ok(None),
+            None => Ok(Some(Self(text))),
+        }
     }
 
     /// Those that are not blank.
