@@ -20,7 +20,8 @@ fn read_modules(path: &Path, module: &str, modules: &mut BTreeMap<String, String
             let text = std::fs::read_to_string(&entry).unwrap();
             let lines = text.lines().take_while(|line| *line != "mod tests {");
             let code = lines.map(|line| line.split("//").next().unwrap());
-            modules.insert(inner, code.collect::<Vec<_>>().join(" "));
+            // The path in `pub(in …)` imports nothing.
+            modules.insert(inner, code.collect::<Vec<_>>().join(" ").replace("(in ", "(in_"));
         }
     }
 }
