@@ -145,7 +145,7 @@ fn hfsplus_equals_the_source_in_the_disc_and_as_a_part() {
 }
 
 #[test]
-fn hfsplus_refuses_a_loop_and_what_it_would_misread() {
+fn damage_in_hfsplus_fails_only_the_files_that_it_touches() {
     let dir = built(write_plain_tree, "xorriso -as mkisofs -quiet -R -hfsplus -o a.iso src");
     let image = dir.path().join("a.iso");
     let data = fs::read(&image).unwrap();
@@ -166,7 +166,9 @@ fn hfsplus_refuses_a_loop_and_what_it_would_misread() {
     assert_eio(fs::read(mount.join("docs/t1.txt")));
     assert_eio(fs::read(mount.join("docs/t2048.txt")));
     assert_eio(fs::read(mount.join("many/f1.txt")));
-    for line in ["compressed files are not", "hard links are not", "a loop in the leaves"] {
+    for line in
+        ["the attributes of a compressed file", "the hard link's target", "a loop in the leaves"]
+    {
         mount.expect_log(line);
     }
     assert_eq!(fs::read(mount.join("docs/t2047.txt")).unwrap(), prose(2047, 2047));

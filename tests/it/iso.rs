@@ -283,3 +283,15 @@ fn a_form_2_sector_is_an_error_and_not_the_wrong_bytes() {
     assert_eio(fs::read(mount.join("movie")));
     mount.expect_log("form 2");
 }
+
+#[test]
+fn unhide_shows_an_associated_file_beside_the_one_of_its_name() {
+    let dir =
+        built(|_| {}, "echo fork > src/a; echo data > src/b; genisoimage -quiet -o a.iso src");
+    let image = dir.path().join("a.iso");
+    let fork = record(&image, "A.;1");
+    patch(&image, fork + 25, &[4]);
+    patch(&image, fork + 33, b"B");
+    assert_eq!(shell(Mount::new(&image, ""), "cat *"), "data\n");
+    assert_eq!(shell(Mount::new(&image, "unhide"), "cat b b~*"), "data\nfork\n");
+}

@@ -3,10 +3,15 @@
 
 mod aaru;
 mod behaviour;
+mod cd;
+mod chd;
+mod cso;
+mod ecm;
 mod economy;
 mod erofs;
 mod extract;
 mod faults;
+mod hfsplus;
 mod hostile;
 mod hybrid;
 mod iso;
@@ -17,6 +22,7 @@ mod refusals;
 mod squashfs;
 mod support;
 mod system;
+mod udf;
 mod verify;
 mod wdf;
 mod zisofs;

@@ -9,3 +9,6 @@ mod flac;
 pub(super) mod qcow2;
 pub(super) mod wdf;
 pub(super) mod zisofs;
+
+#[cfg(test)]
+mod tests;

@@ -1,5 +1,6 @@
 //! Images made to waste time, and the page that says what zimg promises against them.
 
+mod discs;
 mod limits;
 
 use std::fs;

@@ -78,3 +78,10 @@ pub fn assert_eio<T>(outcome: std::io::Result<T>) {
 pub fn sample() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("docs/sample.iso")
 }
+
+/// The sums and names in `tests/fixtures/FAMILY/SHA256SUMS`.
+pub fn fixture_sums(family: &str) -> Vec<(String, String)> {
+    let sums = std::fs::read_to_string(fixtures().join(family).join("SHA256SUMS")).unwrap();
+    let pairs = sums.lines().map(|line| line.split_once("  ").unwrap());
+    pairs.map(|(sum, name)| (sum.into(), name.into())).collect()
+}

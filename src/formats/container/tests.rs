@@ -1,0 +1,70 @@
+//! What the containers of discs do when only their headers are wanted.
+
+use std::io::Read;
+
+use crate::bytes::Bytes;
+use crate::error::Result;
+use crate::formats::detect;
+use crate::formats::layer::{Holds, Input};
+use crate::formats::neighbourhood::Neighbourhood;
+use crate::options::Options;
+use crate::tree::Timestamp;
+
+fn fixture(name: &str) -> Vec<u8> {
+    let path = format!("{}/tests/fixtures/{name}.xz", env!("CARGO_MANIFEST_DIR"));
+    let mut image = Vec::new();
+    liblzma::read::XzDecoder::new(std::fs::File::open(path).unwrap())
+        .read_to_end(&mut image)
+        .unwrap();
+    image
+}
+
+/// The size of each raw file, and whether it is an alternative.
+fn raw_files(image: &Bytes, headers_only: bool) -> Result<Vec<(u64, bool)>> {
+    let input = Input {
+        bytes: image.clone(),
+        options: &Options::default(),
+        neighbourhood: &Neighbourhood::default(),
+        modified: Timestamp::default(),
+        headers_only,
+        cd: None,
+    };
+    Ok(match detect(&input)?.map(|layer| layer.holds()).transpose()? {
+        Some(Holds::Medium { raw_files, .. }) => {
+            raw_files.iter().map(|file| (file.bytes.len(), file.is_alternative)).collect()
+        }
+        _ => Vec::new(),
+    })
+}
+
+#[test]
+fn the_headers_give_the_same_files_and_nothing_is_decoded() {
+    for (name, alternatives) in [
+        ("chd/cd-default-mixed.chd", &[false, false, true][..]),
+        ("chd/gd-rom.chd", &[false; 4]),
+        ("chd/dvd-default.chd", &[false]),
+        ("cso/v2.cso", &[false]),
+        ("aaru/aaru53-cd-mode2-unread.aaruf", &[false, false, true]),
+        ("aaru/dic45-floppy-sizes.dicf", &[false]),
+    ] {
+        let image = Bytes::for_test(fixture(name));
+        let listed = raw_files(&image, true).unwrap();
+        assert_eq!(image.cache().counters.decoded.get(), 0, "{name}");
+        assert_eq!(listed, raw_files(&image, false).unwrap(), "{name}");
+        assert_eq!(Vec::from_iter(listed.iter().map(|file| file.1)), alternatives, "{name}");
+    }
+    assert_eq!(raw_files(&Bytes::for_test(fixture("ecm/mode1.bin.ecm")), true).unwrap(), []);
+}
+
+#[test]
+fn a_chd_is_listed_without_its_parent_or_its_map() {
+    const PARENT_SHA1: usize = 104;
+    let sound = fixture("chd/cd-default-mixed.chd");
+    for (at, complaint) in [(PARENT_SHA1, "needs its parent"), (sound.len() - 4, "map")] {
+        let mut image = sound.clone();
+        image[at] ^= 1;
+        let image = Bytes::for_test(image);
+        assert_eq!(raw_files(&image, true).unwrap()[0], (239_904, false));
+        assert!(raw_files(&image, false).unwrap_err().to_string().contains(complaint));
+    }
+}
