@@ -2,7 +2,7 @@
 //! gives them.
 
 pub use libfuzzer_sys;
-pub use zimg::hostile::exercise;
+pub use zimg::hostile::{excuse_flac_panics, exercise};
 
 /// How many bytes libFuzzer may change at a time.
 const WINDOW: usize = 32;
@@ -11,7 +11,7 @@ const WINDOW: usize = 32;
 #[macro_export]
 macro_rules! target {
     ($($options:literal),+) => {
-        $crate::libfuzzer_sys::fuzz_target!(|image: &[u8]| {
+        $crate::libfuzzer_sys::fuzz_target!(init: $crate::excuse_flac_panics(), |image: &[u8]| {
             $(let _ = $crate::exercise(image, $options);)+
         });
         $crate::libfuzzer_sys::fuzz_mutator!(|data: &mut [u8], len: usize, max: usize, seed: u32| {

@@ -1,2 +1,2 @@
 #![no_main]
-zimg_fuzz::target!("");
+zimg_fuzz::target!("", "view=tracks");
