@@ -7,6 +7,7 @@ mod cd;
 mod chd;
 mod cso;
 mod ecm;
+mod disk;
 mod economy;
 mod erofs;
 mod extract;

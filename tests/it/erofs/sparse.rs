@@ -101,7 +101,7 @@ fn pieces_lie_over_one_another_and_none_may_be_missing() {
     std::fs::write(folder.path().join("raw"), &medium).unwrap();
     shell(&folder, "img2simg raw whole; simg2simg whole a.img_sparsechunk 70000");
     assert!(piece(3).exists() && !piece(4).exists());
-    let raw = "a.img";
+    let raw = "a.img_sparsechunk.img";
     assert!(std::fs::read(Mount::new(piece(0), "").join(raw)).unwrap() == medium);
     run(zimg().arg("verify").arg(piece(0)));
 
@@ -149,4 +149,14 @@ fn what_a_short_last_piece_skips_is_zeros() {
     let mount = Mount::new(folder.path().join("a_sparsechunk1"), "");
     let medium = std::fs::read(mount.join("a_sparsechunk1.img")).unwrap();
     assert_eq!(medium, [&[1; 400][..], &[2; 4], &[0; 36]].concat());
+}
+
+#[test]
+fn pieces_may_not_multiply_the_limit_on_chunks() {
+    let folder = scratch();
+    for number in 0..3 {
+        write_piece(folder.path(), number, number.into(), &[1; 4], 3 - u64::from(number), 700_000);
+    }
+    let complaint = refusal(folder.path().join("a_sparsechunk0"), "");
+    assert_contains(&complaint, "chunks in all pieces");
 }

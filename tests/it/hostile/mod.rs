@@ -1,6 +1,7 @@
 //! Images made to waste time, and the page that says what zimg promises against them.
 
 mod discs;
+mod disks;
 mod limits;
 
 use std::fs;

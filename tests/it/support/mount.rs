@@ -89,6 +89,13 @@ impl Mount {
         });
     }
 
+    /// How many bytes the server has read so far: those of the image, and the kernel's requests.
+    pub fn bytes_read(&self) -> u64 {
+        let counters =
+            std::fs::read_to_string(format!("/proc/{}/io", self.server().as_raw_nonzero()));
+        counters.unwrap().split_whitespace().nth(1).unwrap().parse().unwrap()
+    }
+
     /// The server's anonymous memory, in bytes.
     pub fn server_memory(&self) -> u64 {
         self.server_status("RssAnon").trim_end_matches(" kB").parse::<u64>().unwrap() << 10
