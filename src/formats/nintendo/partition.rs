@@ -201,8 +201,9 @@ impl Map for Data {
 }
 
 impl Decoder for Data {
+    /// Two names, so that the cache never serves an untested sector as a tested one.
     fn name(&self) -> &'static str {
-        "Wii partition"
+        if self.h3_table.is_some() { "Wii partition" } else { "untested Wii partition" }
     }
 
     fn decode(&self, at: u64, stored: &[u8], out: &mut [u8]) -> Result<()> {

@@ -57,7 +57,7 @@ fn seems_short(console: Console, disc: &Bytes) -> bool {
     };
     match console {
         Console::GameCube => lacks_files(console, disc),
-        Console::Wii => partition::list(disc).is_ok_and(|all| all.iter().any(passes_end)),
+        Console::Wii => filled_partitions(disc).iter().any(passes_end),
     }
 }
 
@@ -65,14 +65,20 @@ fn lacks_files(console: Console, disc: &Bytes) -> bool {
     match console {
         Console::GameCube => Volume::reach(console, disc.clone()).is_ok_and(|end| end > disc.len()),
         Console::Wii => {
-            let partitions = partition::list(disc).unwrap_or_default();
-            partitions.iter().any(|partition| partition_lacks_files(partition, disc))
+            filled_partitions(disc).iter().any(|partition| partition_lacks_files(partition, disc))
         }
     }
 }
 
+fn filled_partitions(disc: &Bytes) -> Vec<Partition> {
+    let all = partition::list(disc).unwrap_or_default();
+    all.into_iter().filter(|partition| !partition.is_emptied()).collect()
+}
+
 fn partition_lacks_files(partition: &Partition, disc: &Bytes) -> bool {
-    let reach = partition.open(false).and_then(|data| Volume::reach(Console::Wii, data));
+    // What a wrong key or damage makes of the tables says nothing of the disc's length.
+    let data = partition.open(false).ok().filter(|data| matches!(Console::of(data), Ok(Some(_))));
+    let reach = data.and_then(|data| Volume::reach(Console::Wii, data).ok());
     let end = partition.end_of_data(reach.unwrap_or(1));
     !end.is_ok_and(|end| end <= disc.len())
 }
