@@ -97,6 +97,40 @@ fn a_file_of_many_blocks_is_right_everywhere_and_keeps_its_holes() {
 }
 
 #[test]
+fn mounting_reads_little_and_a_far_read_does_not_sum_the_sizes_again() {
+    let (folder, source, image) = workshop();
+    shell(
+        &source,
+        "mkdir small; truncate -s 600M large; echo end >> large; seq 50 | split -l 1 - small/",
+    );
+    mksquashfs(&folder, "-b 4096 -comp lz4 -noI");
+    // The sizes have 600 KiB, which this cache cannot hold.
+    let mount = Mount::new(&image, "cache_size=256K");
+    let at_mount = mount.bytes_read();
+    assert!(at_mount < 100 << 10, "{at_mount}");
+    assert_eq!(read_at(mount.join("large"), 600 << 20, 4).unwrap(), b"end\n");
+    assert!(mount.bytes_read() - at_mount > 500 << 10);
+    // So many other files push it out of those that the server keeps open.
+    shell(&mount, "cat small/*");
+    let before = mount.bytes_read();
+    assert_eq!(read_at(mount.join("large"), 550 << 20, 4).unwrap(), [0; 4]);
+    assert!(mount.bytes_read() - before < 100 << 10, "{}", mount.bytes_read() - before);
+}
+
+#[test]
+fn a_name_may_have_256_bytes() {
+    let (folder, _, image) = workshop();
+    let name = "n".repeat(256);
+    shell(
+        &folder,
+        &format!("printf 'pipe %s 644 0 0\\n' {name} z > nodes; gensquashfs -q -F nodes image"),
+    );
+    let mount = Mount::new(&image, "");
+    assert!(mount.join(&name).exists());
+    assert_eq!(names(&mount), [&name, "z"]);
+}
+
+#[test]
 fn an_appimage_and_a_streamed_image_mount_by_their_names() {
     let (folder, source, image) = workshop();
     write_plain_tree(&source);

@@ -10,7 +10,7 @@ use super::metadata::{BLOCK_LEN, Metadata, Position, Reader};
 use crate::bytes::Weigh;
 use crate::error::{Result, corrupt};
 use crate::limits::Limit;
-use crate::tree::{Entry, FileKind, NodeId, Visitor, is_valid_name};
+use crate::tree::{Entry, FileKind, NodeId, Visitor, is_valid_long_name};
 
 const FOLDER_BYTES: Limit = Limit::new("bytes in a SquashFS folder", 256 << 20);
 
@@ -110,7 +110,7 @@ impl<'a> Folder<'a> {
             if entry.next <= cursor {
                 continue;
             }
-            if !is_valid_name(entry.name) {
+            if !is_valid_long_name(entry.name) {
                 return Err(corrupt!("a folder has an entry whose name no file may have"));
             }
             if visit(entry).is_break() {
