@@ -79,7 +79,7 @@ impl Stream {
         let lead = LEAD.min(self.read).max(self.block_len * workers as u64).min(share_of_cache);
         self.read >= PROOF
             && !self.being_mapped
-            && self.frontier < self.bytes.len()
+            && self.frontier < self.bytes.len
             && self.frontier + self.block_len.max(TURN) <= self.position + lead
     }
 }
@@ -114,7 +114,7 @@ impl DecodeAhead {
         stream.position = stream.position.max(offset + len);
         stream.frontier = stream.frontier.max(stream.position);
         let proven = stream.read >= PROOF;
-        if stream.position < bytes.len() {
+        if stream.position < bytes.len {
             state.streams.truncate(STREAMS - 1);
             state.streams.push_front(stream);
         }
@@ -132,6 +132,11 @@ impl DecodeAhead {
         if let Some((layer, at)) = bytes.encoded_layer(offset) {
             self.note_read(&layer, at, len);
         }
+    }
+
+    /// Lets go of the files that were being followed.
+    pub fn forget_streams(&self) {
+        let _forgotten = std::mem::take(&mut self.shared.state.lock().streams);
     }
 
     fn start_workers(&self) {
@@ -212,7 +217,7 @@ impl<'a> Turn<'a> {
         let (bytes, from) = (&stream.bytes, stream.frontier);
         let (cache, mut to_decode) = (bytes.cache(), 0);
         let mut turn = Self { blocks: Vec::new(), end: from, block_len: 0 };
-        while turn.end < bytes.len() && turn.end - from < TURN && to_decode < TURN {
+        while turn.end < bytes.len && turn.end - from < TURN && to_decode < TURN {
             let piece = bytes.piece_at(turn.end, cache.capacity() as u64 / 4)?;
             turn.end += piece.len;
             let Place::Block(block, _) = piece.place else { continue };

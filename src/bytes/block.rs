@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use super::budget::Reservation;
 use super::cache::{Key, Weigh};
 use super::input::Input;
 use super::map::{Block, Place};
@@ -14,6 +15,9 @@ const NOT_WORTH_KEEPING: u64 = 32 << 10;
 
 /// A larger block is kept even when all of it has been read: a duplicate file may lead back to it.
 const SPENDABLE: usize = 1 << 20;
+
+/// Work that needs less memory than this reserves none.
+const WORTH_RESERVING: u64 = 1 << 20;
 
 struct Decoded {
     data: Vec<u8>,
@@ -96,7 +100,12 @@ impl<'a> Block<'a> {
 
     fn cached(&self, input: &mut Input<'a>) -> Result<Arc<Decoded>> {
         let long_enough = |decoded: &Decoded| decoded.asked >= self.len;
-        self.below.cache().get_or_load(self.key(), long_enough, || {
+        let cache = self.below.cache();
+        // Before the load is announced, or those who wait for it would pile up with their buffers.
+        let is_large = self.len + self.stored_len >= WORTH_RESERVING;
+        let _early = (is_large && !cache.knows(&self.key())).then(|| self.reserve());
+        cache.get_or_load(self.key(), long_enough, || {
+            let _reserved = is_large.then(|| self.reserve());
             Ok(Decoded {
                 data: self.decode(input)?,
                 asked: self.len,
@@ -105,9 +114,19 @@ impl<'a> Block<'a> {
         })
     }
 
+    /// Waits for the memory that decoding takes, in this layer and in those beneath.
+    fn reserve(&self) -> Option<Reservation> {
+        let layers = std::iter::successors(Some(*self), Self::beneath);
+        self.below
+            .cache()
+            .reserve(layers.map(|block| (block.len + block.stored_len) as usize).sum())
+    }
+
     fn decode(&self, input: &mut Input<'a>) -> Result<Vec<u8>> {
+        let stored = self.fetch(input)?;
         let mut data = vec![0; self.len as usize];
-        let len = self.decoder.decode_up_to(self.at, self.fetch(input)?, &mut data);
+        let len = self.decoder.decode_up_to(self.at, stored, &mut data);
+        input.release_if_large();
         data.truncate(len.map_err(|error| self.blame(error))?);
         Ok(data)
     }

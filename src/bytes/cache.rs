@@ -16,6 +16,8 @@ use hashbrown::HashMap;
 use lru::LruCache;
 use parking_lot::Mutex;
 
+use super::budget::{Budget, Charge, Reservation};
+use super::unpacking::Unpacking;
 use crate::error::Result;
 
 /// What the key, list node, table slot and allocator add to each entry.
@@ -71,6 +73,8 @@ type Flight = Arc<OnceLock<Option<Value>>>;
 pub(crate) struct Cache {
     capacity: usize,
     state: Mutex<State>,
+    pub(super) budget: Arc<Budget>,
+    pub unpacking: Unpacking,
     pub counters: Counters,
 }
 
@@ -80,6 +84,8 @@ pub(crate) struct Counters {
     pub decoded: Counter,
     /// The part of `decoded` that no reader had asked for yet.
     pub decoded_ahead: Counter,
+    /// What the decoders of whole-file streams have made.
+    pub unpacked: Counter,
 }
 
 #[derive(Default)]
@@ -106,7 +112,13 @@ struct State {
 
 impl Cache {
     pub fn new(capacity: usize) -> Arc<Self> {
-        Arc::new(Self { capacity, state: Mutex::default(), counters: Counters::default() })
+        Arc::new(Self {
+            capacity,
+            state: Mutex::default(),
+            budget: Budget::new(capacity),
+            unpacking: Unpacking::default(),
+            counters: Counters::default(),
+        })
     }
 
     pub fn capacity(&self) -> usize {
@@ -122,6 +134,37 @@ impl Cache {
     pub(super) fn knows(&self, key: &Key) -> bool {
         let mut state = self.state.lock();
         state.flights.contains_key(key) || state.shelves().any(|shelf| shelf.entries.contains(key))
+    }
+
+    pub(super) fn get<T: Weigh>(&self, key: Key) -> Option<Arc<T>> {
+        self.state.lock().get(&key)?.downcast().ok()
+    }
+
+    pub(super) fn put<T: Weigh>(&self, key: Key, value: Arc<T>) {
+        let _evicted = self.insert(&mut self.state.lock(), key, value);
+    }
+
+    pub(super) fn clear(&self) {
+        let _evicted: Vec<_> = self.state.lock().shelves().map(std::mem::take).collect();
+    }
+
+    /// Accounts for memory that lives outside the cache, which gives way to it.
+    pub fn charge(&self, bytes: usize) -> Charge {
+        let charge = self.budget.charge(bytes);
+        self.give_way();
+        charge
+    }
+
+    /// As [`charge`](Self::charge), but waits for room: see [`Budget::reserve`].
+    pub(super) fn reserve(&self, bytes: usize) -> Option<Reservation> {
+        self.budget.reserve(bytes).inspect(|_| self.give_way())
+    }
+
+    fn give_way(&self) {
+        let mut evicted = Vec::new();
+        if self.budget.taken_from_cache() > 0 {
+            self.trim(&mut self.state.lock(), 0, &mut evicted);
+        }
     }
 
     /// Marks the entry for `key` as spent.
@@ -153,6 +196,7 @@ impl Cache {
                 break;
             };
             drop(state);
+            let _stalled = self.budget.stall();
             if let Some(value) = flight.wait().clone().and_then(accept) {
                 return Ok(value);
             }
@@ -172,15 +216,19 @@ impl Cache {
             false => &mut state.regular,
         };
         shelf.put(key, value, weight + ENTRY_OVERHEAD);
-
-        let quarter = self.capacity / 4;
-        state.copies.trim(quarter, COPIES_ALWAYS_KEPT, &mut evicted);
-        state.large.trim((3 * quarter).max(LARGE_LEAST_ROOM), LARGE_ALWAYS_KEPT, &mut evicted);
         // More entries like this one are likely being loaded, each with a decoder's window.
-        let loading = weight.saturating_mul(4).min(quarter);
-        let others = state.large.weight + state.spent.weight + state.copies.weight;
-        state.regular.trim(self.capacity - (others + loading).min(3 * quarter), 1, &mut evicted);
+        self.trim(state, weight.saturating_mul(4).min(self.capacity / 4), &mut evicted);
         evicted
+    }
+
+    fn trim(&self, state: &mut State, loading: usize, evicted: &mut Vec<Value>) {
+        let (quarter, taken) = (self.capacity / 4, self.budget.taken_from_cache());
+        state.copies.trim(quarter, COPIES_ALWAYS_KEPT, evicted);
+        let large_room = (3 * quarter).saturating_sub(taken).max(LARGE_LEAST_ROOM);
+        state.large.trim(large_room, LARGE_ALWAYS_KEPT, evicted);
+        let others =
+            state.large.weight + state.spent.weight + state.copies.weight + loading.max(taken);
+        state.regular.trim(self.capacity - others.min(3 * quarter), 1, evicted);
     }
 }
 

@@ -63,6 +63,12 @@ pub(crate) fn zlib_up_to(stored: &[u8], out: &mut [u8]) -> Result<usize> {
     len.map_err(|_| invalid("bad data, checksum or length"))
 }
 
+/// One gzip member.
+pub(crate) fn gzip(stored: &[u8], out: &mut [u8]) -> Result<()> {
+    let len = INFLATER.with_borrow_mut(|inflater| inflater.gzip_decompress(stored, out));
+    expect_len(len.map_err(|_| invalid("bad data, checksum or length"))?, out)
+}
+
 /// Raw DEFLATE.
 pub(crate) fn deflate_prefix(stored: &[u8], out: &mut [u8]) -> Result<()> {
     // libdeflate is the quicker, but cannot stop early.
@@ -143,6 +149,17 @@ pub(crate) fn lz4_up_to(stored: &[u8], out: &mut [u8]) -> Result<usize> {
     out.fill(0);
     let room = out.len().try_into().map_err(invalid)?;
     lz4::block::decompress_to_buffer(stored, Some(room), out).map_err(invalid)
+}
+
+/// Packs `data`, of less than 2 GB, for [`unpack_own`]. Speed counts here, and size little.
+pub(super) fn pack_quickly(data: &[u8]) -> Vec<u8> {
+    let mode = lz4::block::CompressionMode::FAST(8);
+    lz4::block::compress(data, Some(mode), false).expect("the data is not too long")
+}
+
+pub(super) fn unpack_own(packed: &[u8], out: &mut [u8]) -> Result<()> {
+    let len = lz4::block::decompress_to_buffer(packed, Some(out.len() as i32), out);
+    expect_len(len.map_err(invalid)?, out)
 }
 
 /// Raw LZO1X.

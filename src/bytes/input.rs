@@ -48,6 +48,13 @@ impl<'a> Input<'a> {
         Ok(stored)
     }
 
+    /// The memory of a large block's stored bytes is accounted for only while it is decoded.
+    pub fn release_if_large(&mut self) {
+        if self.buffer.len() as u64 > 16 * WINDOW {
+            (self.source, self.len, self.buffer) = (None, 0, Vec::new());
+        }
+    }
+
     /// Where the `len` bytes from `at` are in the buffer, if they are.
     fn held(&self, file: &dyn Storage, at: u64, len: u64) -> Option<usize> {
         let (_, start) = self.source.filter(|(held, _)| std::ptr::addr_eq(*held, file))?;

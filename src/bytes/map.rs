@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Weak};
 
 use super::cache::{Cache, Key, Weigh};
-use super::storage::Storage;
+use super::storage::{Growing, OPEN_END, Storage};
 use crate::error::{Result, corrupt};
 use crate::limits::Limit;
 
@@ -66,7 +66,7 @@ impl<'a> Block<'a> {
         if skip.saturating_add(len) > self.len {
             return Err(corrupt!("an extent passes the end of the block at byte {}", self.at));
         }
-        if self.at.saturating_add(self.stored_len) > self.below.present {
+        if self.stored_len > 0 && self.at.saturating_add(self.stored_len) > self.below.present {
             return Err(self.below.missing(self.at.max(self.below.present)));
         }
         Ok(Place::Block(self, skip as usize))
@@ -115,6 +115,7 @@ pub(super) struct Origin {
     pub(super) len: u64,
     pub(super) cache: Arc<Cache>,
     backing: Backing,
+    pub(super) pass: Option<Box<dyn Growing>>,
 }
 
 enum Backing {
@@ -156,12 +157,22 @@ pub(super) enum Place<'a> {
 
 impl Bytes {
     fn new(backing: Backing, len: u64, cache: &Arc<Cache>) -> Self {
+        Self::with_pass(backing, len, None, cache)
+    }
+
+    fn with_pass(
+        backing: Backing,
+        len: u64,
+        pass: Option<Box<dyn Growing>>,
+        cache: &Arc<Cache>,
+    ) -> Self {
         static NEXT_ID: AtomicU64 = AtomicU64::new(0);
         let origin = Origin {
             id: NEXT_ID.fetch_add(1, Ordering::Relaxed),
             len,
             cache: cache.clone(),
             backing,
+            pass,
         };
         Self { origin: Arc::new(origin), start: 0, len, present: len }
     }
@@ -180,42 +191,14 @@ impl Bytes {
         Self::new(Backing::Map(Box::new(map)), len, cache)
     }
 
+    pub(super) fn from_growing(map: impl Map + Growing + Clone, cache: &Arc<Cache>) -> Self {
+        Self::with_pass(Backing::Map(Box::new(map.clone())), OPEN_END, Some(Box::new(map)), cache)
+    }
+
     /// Bytes in memory, with a cache of their own.
     #[cfg(test)]
     pub fn for_test(data: impl Into<Vec<u8>>) -> Self {
         Self::from_memory(data.into(), &Cache::new(64 << 20))
-    }
-
-    pub fn len(&self) -> u64 {
-        self.len
-    }
-
-    /// The length, unless learning it means decoding a whole stream. A check that a mount can do
-    /// without asks this, or [`holds`](Self::holds), and never [`len`](Self::len).
-    pub fn known_len(&self) -> Option<u64> {
-        Some(self.len)
-    }
-
-    /// These bytes, once their length is known for certain.
-    pub fn measured(&self) -> Result<Self> {
-        Ok(self.clone())
-    }
-
-    /// The part that exists.
-    pub fn cut(&self) -> Result<Self> {
-        Ok(self.cut_if_known())
-    }
-
-    pub fn cut_if_known(&self) -> Self {
-        self.slice(0, self.present)
-    }
-
-    pub fn is_known_to_be_empty(&self) -> bool {
-        self.present == 0
-    }
-
-    pub fn is_pending(&self) -> bool {
-        false
     }
 
     pub fn watch(&self) -> Watch {
@@ -307,6 +290,11 @@ impl Bytes {
     pub(super) fn missing(&self, offset: u64) -> crate::Error {
         let at = self.start.saturating_add(offset);
         let end = self.origin.len.min(self.start.saturating_add(self.present));
+        let pass = self.origin.pass.as_ref().filter(|pass| pass.has_reached(end));
+        let end = match pass.map_or(Ok(end), |pass| pass.reach(end)) {
+            Ok(end) => end,
+            Err(damage) => return damage,
+        };
         corrupt!("truncated: byte {at} is needed, but the data ends at {end}")
     }
 }

@@ -6,15 +6,20 @@
 
 mod ahead;
 mod block;
+mod budget;
 mod cache;
 pub(crate) mod codec;
 mod extents;
+mod growing;
 mod input;
 mod map;
 mod parse;
 mod read;
+mod spill;
 mod storage;
+mod stream;
 mod survey;
+mod unpacking;
 mod unreadable;
 
 pub(crate) use ahead::DecodeAhead;
@@ -23,5 +28,8 @@ pub(crate) use extents::Extents;
 pub(crate) use map::{Block, Bytes, Decoder, Map, Run, Watch};
 pub(crate) use parse::Fields;
 pub(crate) use read::WIDE_READ;
+pub(crate) use spill::Spill;
 pub(crate) use storage::Storage;
+pub(crate) use stream::{Packing, SEGMENTS, Segment, Stream, Unpacker};
 pub(crate) use survey::Location;
+pub(crate) use unpacking::{News, Provisional};

@@ -39,7 +39,7 @@ impl Bytes {
     /// The `len` bytes at `offset`. A length that an image states must have passed a `Limit`.
     pub fn read_vec(&self, offset: u64, len: usize) -> Result<Vec<u8>> {
         if len > 0 && !self.holds(offset, len as u64) {
-            return Err(self.missing(offset.max(self.present)));
+            return Err(self.missing(offset.max(self.cut_if_known().present)));
         }
         let mut data = vec![0; len];
         self.read_metadata(offset, &mut data)?;
@@ -53,11 +53,6 @@ impl Bytes {
             Err(error) if error.kind() == ErrorKind::Io => Err(error),
             found => Ok(found.is_ok_and(|found| found == magic)),
         }
-    }
-
-    /// Whether the `len` bytes from `offset` all exist.
-    pub fn holds(&self, offset: u64, len: u64) -> bool {
-        offset.checked_add(len).is_some_and(|end| end <= self.present)
     }
 
     /// As [`read_at`](Self::read_at), but a small read brings its whole page into the cache.
@@ -81,8 +76,9 @@ impl Bytes {
             let start = at - skip;
             let key = Key { origin: origin.id, what: "page", at: start, variant: 0 };
             let load = || {
-                let mut page = vec![0; PAGE.min(origin.len - start) as usize];
-                self.whole().read_at(start, &mut page).map(|()| Page(page))
+                let bytes = self.whole().slice(start, PAGE).cut()?;
+                let mut page = vec![0; bytes.len as usize];
+                bytes.read_at(0, &mut page).map(|()| Page(page))
             };
             let page = origin.cache.get_or_load(key, |_| true, load)?;
             let (out, rest) = buf.split_at_mut(buf.len().min((PAGE - skip) as usize));

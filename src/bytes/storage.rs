@@ -22,3 +22,15 @@ pub(crate) trait Storage: Send + Sync {
     /// Fails once the bytes have changed: what was parsed earlier no longer describes them.
     fn check_unchanged(&self) -> Result<()>;
 }
+
+/// Stands for the length of [`Growing`] bytes.
+pub(super) const OPEN_END: u64 = 1 << 62;
+
+/// A pass over bytes whose length only it can tell.
+pub(super) trait Growing: Send + Sync {
+    /// Waits until it is known how many of the bytes before `end` exist.
+    fn reach(&self, end: u64) -> Result<u64>;
+
+    /// Whether [`reach`](Self::reach) would answer at once.
+    fn has_reached(&self, end: u64) -> bool;
+}

@@ -24,5 +24,6 @@ pub(super) fn run(image: &Image, path: &Path, options: &Options) -> Outcome {
             bytes.with_range(offset, len as usize, &mut scratch, |data| out.write_all(data));
         written.context(path.display())??;
     }
-    Ok(out.flush()?)
+    out.flush()?;
+    Ok(image.cache().unpacking.finish().context(path.display())?)
 }

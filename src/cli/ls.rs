@@ -16,9 +16,10 @@ pub(super) fn run(image: &Image, path: &Path, long: bool, recursive: bool) -> Ou
     let node = tree.follow(path, false).context(printable(path))?.node;
     let attributes = tree.attributes(node).context(printable(path))?;
     let visits: Box<dyn Iterator<Item = Visit>> = match attributes.kind {
-        FileKind::Directory => {
-            Box::new(Walk::new(tree, node, if recursive { path } else { b"" }, recursive))
-        }
+        FileKind::Directory => Box::new(
+            Walk::new(tree, node, if recursive { path } else { b"" }, recursive)
+                .waiting_for_sizes(long),
+        ),
         _ => {
             let itself = Visit { path: path.into(), depth: 0, node, attributes: Ok(attributes) };
             Box::new(std::iter::once(itself))

@@ -20,8 +20,10 @@ use arguments::{Command, Helper, ImageArguments, Zimg};
 use clap::Parser;
 use tracing::Level;
 
+use crate::bytes::News;
 use crate::error::{Error, Result, contain_panic};
 use crate::host::sandbox::Role;
+use crate::host::terminal;
 use crate::image::Image;
 use crate::image::source::Source;
 use crate::options::Options;
@@ -130,7 +132,13 @@ impl ImageArguments {
     fn open_source(&self, options: &Options) -> Result<Source> {
         // The image may be named by one of these, as /dev/fd/N.
         let _inherited = inherited_descriptors();
-        Source::open(&self.image, options)
+        let source = Source::open(&self.image, options)?;
+        source.cache.unpacking.listen(|news| {
+            if let News::Waiting(bytes) = news {
+                terminal::show_wait(bytes);
+            }
+        });
+        Ok(source)
     }
 
     /// Opens the image's file, and confines the process.

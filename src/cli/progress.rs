@@ -6,6 +6,7 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use crate::error::Error;
 use crate::formats::audit::Progress;
+use crate::host::terminal::BARS;
 
 const TEMPLATE: &str = "{wide_bar} {bytes}/{total_bytes}, {bytes_per_sec}, {eta} left";
 
@@ -18,7 +19,8 @@ pub(super) struct Meter {
 impl Meter {
     pub fn start() -> Self {
         let style = ProgressStyle::with_template(TEMPLATE).expect("the template is valid");
-        let bar = ProgressBar::new(0).with_style(style).with_finish(ProgressFinish::AndClear);
+        let bar =
+            BARS.add(ProgressBar::new(0)).with_style(style).with_finish(ProgressFinish::AndClear);
         Self { bar, faults: AtomicU64::new(0) }
     }
 

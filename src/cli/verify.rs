@@ -3,45 +3,69 @@
 use std::io::Write;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use hashbrown::HashSet;
+
 use super::inventory::{Inventory, Item};
 use super::progress::Meter;
 use super::sweep::{FileReader, Sweep};
 use super::{Failure, Outcome};
 use crate::error::{Error, ErrorKind, Result, contain_panic};
 use crate::formats::audit::{Audit, Covers};
-use crate::image::Image;
 use crate::image::stack::{Inside, Stack};
+use crate::image::{Behind, Image};
 use crate::options::Options;
 use crate::text::printable;
-use crate::tree::{FileKind, Tree};
+use crate::tree::{FileKind, NodeId, Tree};
 
 /// What the checksums of the layers have shown.
 #[derive(Default)]
 struct Checksums {
     /// A line for each one that held, and for each thing that none could vouch for.
     lines: Vec<String>,
-    cover_raw_files: bool,
-    cover_tree: bool,
+    /// The raw files, and the roots of the trees, that they cover whole.
+    covered: HashSet<NodeId>,
+}
+
+/// What the checksums of one image cover whole.
+#[derive(Default)]
+struct Cover {
+    raw_files: bool,
+    tree: bool,
 }
 
 pub(super) fn run(image: &Image, options: &Options) -> Outcome {
-    let meter = Meter::start();
+    let (meter, view) = (Meter::start(), &image.view);
 
-    let inventory = Inventory::take(&image.view, &[], &meter)?;
-    read_metadata(&image.view, &inventory, &meter);
+    let inventory = Inventory::take(view, &[], &meter)?;
+    read_metadata(view, &inventory, &meter);
     let mut checksums = Checksums::default();
-    test_layers(image.nest.last(), None, &meter, &mut checksums);
+    let mut cover = Cover::default();
+    match &image.behind {
+        Behind::Image { nest, .. } => cover = checksums.test_layers(nest.last(), "", &meter),
+        Behind::Folder { collection, .. } => collection.each_image(|path, nodes, stack| {
+            let path = printable(path);
+            match stack {
+                Ok(stack) => {
+                    let cover = checksums.test_layers(&stack, &format!("{path}: "), &meter);
+                    let nodes = nodes.iter().map(|node| view.outer(*node));
+                    let is_covered = |node: &NodeId| {
+                        if view.starts_filesystem(*node) { cover.tree } else { cover.raw_files }
+                    };
+                    checksums.covered.extend(nodes.filter(is_covered));
+                }
+                Err(error) => checksums.note_refusal(&error, &path, &meter),
+            }
+        }),
+    }
 
     let covered = AtomicUsize::new(0);
     let read = |file: &mut FileReader| {
         file.read(|_, _| Ok(()))?;
-        let folders =
-            inventory.lineage(file.index).skip(1).map(|index| inventory.items[index].node);
-        let mut folders = folders.chain([image.view.root()]);
-        let by_layer = match folders.any(|folder| image.view.starts_filesystem(folder)) {
-            true => checksums.cover_tree,
-            false => checksums.cover_raw_files,
-        };
+        let lineage = || inventory.lineage(file.index).map(|index| inventory.items[index].node);
+        let is_in_tree =
+            lineage().skip(1).chain([view.root()]).any(|folder| view.starts_filesystem(folder));
+        let by_layer = if is_in_tree { cover.tree } else { cover.raw_files }
+            || lineage().any(|node| checksums.covered.contains(&node));
         if file.bytes.len() > 0 && (by_layer || file.bytes.is_checked()?) {
             covered.fetch_add(1, Ordering::Relaxed);
         }
@@ -72,55 +96,51 @@ fn read_metadata(tree: &dyn Tree, inventory: &Inventory, meter: &Meter) {
     }
 }
 
-/// `partition` is the path of the one that `stack` lies in, if it does.
-fn test_layers(stack: &Stack, partition: Option<&str>, meter: &Meter, checksums: &mut Checksums) {
-    let about = |what: &str| match partition {
-        Some(path) => printable(format!("partition {path}: {what}")),
-        None => printable(what),
-    };
-    for (depth, layer) in stack.layers().enumerate() {
-        let mut audit = Audit::new(meter);
-        let verify = || {
-            layer.verify(&mut audit);
-            Ok(())
-        };
-        if let Err(error) = contain_panic(verify) {
-            meter.fault(&error.context(about(layer.format())));
-        }
-        for finding in audit.findings {
-            let subject = about(&finding.subject);
-            if let Err(error) = finding.outcome {
-                meter.fault(&error.context(subject));
-                continue;
+impl Checksums {
+    /// `place` comes before each line, and names the image or the partition that `stack` is.
+    fn test_layers(&mut self, stack: &Stack, place: &str, meter: &Meter) -> Cover {
+        let (about, mut cover) =
+            (|what: &str| format!("{place}{}", printable(what)), Cover::default());
+        for (depth, layer) in stack.layers().enumerate() {
+            let mut audit = Audit::new(meter);
+            let verify = || {
+                layer.verify(&mut audit);
+                Ok(())
+            };
+            if let Err(error) = contain_panic(verify) {
+                meter.fault(&error.context(about(layer.format())));
             }
-            checksums.lines.push(format!("ok: {subject}"));
-            if finding.covers == Covers::AllData && partition.is_none() {
-                checksums.cover_tree = true;
-                checksums.cover_raw_files |= depth == 0 && !stack.raw_files.is_empty();
+            for finding in audit.findings {
+                let subject = about(&finding.subject);
+                if let Err(error) = finding.outcome {
+                    meter.fault(&error.context(subject));
+                    continue;
+                }
+                self.lines.push(format!("ok: {subject}"));
+                if finding.covers == Covers::AllData {
+                    cover.tree = true;
+                    cover.raw_files |= depth == 0 && !stack.raw_files.is_empty();
+                }
             }
+            let unchecked = audit.unchecked.iter().map(|what| about(what));
+            self.lines.extend(unchecked.map(|what| format!("not checked: {what}")));
         }
-        let unchecked = audit.unchecked.iter().map(|what| about(what));
-        checksums.lines.extend(unchecked.map(|what| format!("not checked: {what}")));
-    }
-    match stack.inside() {
-        Inside::Refused(error) => checksums.note_refusal(error, &about("the medium inside"), meter),
-        Inside::Partitions(partitions) => {
-            for inner in partitions {
-                let name = printable(&inner.name);
-                let path = partition.map_or(name.clone(), |outer| format!("{outer}/{name}"));
-                match inner.stack() {
-                    Ok(stack) => test_layers(stack, Some(&path), meter, checksums),
-                    Err(error) => {
-                        checksums.note_refusal(&error, &format!("partition {path}"), meter)
+        match stack.inside() {
+            Inside::Refused(error) => self.note_refusal(error, &about("the medium inside"), meter),
+            Inside::Partitions(partitions) => {
+                for inner in partitions {
+                    let name = format!("{place}partition {}", printable(&inner.name));
+                    match inner.stack() {
+                        Ok(stack) => _ = self.test_layers(stack, &format!("{name}: "), meter),
+                        Err(error) => self.note_refusal(&error, &name, meter),
                     }
                 }
             }
+            Inside::Tree(_) | Inside::Unknown(_) => {}
         }
-        Inside::Tree(_) | Inside::Unknown(_) => {}
+        cover
     }
-}
 
-impl Checksums {
     fn note_refusal(&mut self, error: &Error, subject: &str, meter: &Meter) {
         let error = error.clone().context(subject);
         match error.kind() {

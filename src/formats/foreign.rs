@@ -15,11 +15,6 @@ const FOREIGN: &[(u64, &[u8], &str, &str)] = &[
     (0, b"7z\xBC\xAF\x27\x1C", "a 7z archive", "unpack it first"),
     (0, b"Rar!\x1A\x07", "a RAR archive", "unpack it first"),
     (257, b"ustar", "a tar archive", "try fuse-archive, or tar -x"),
-    (0, b"\x1F\x8B", "gzip-compressed data", "unpack it first, with gunzip"),
-    (0, b"\xFD7zXZ\0", "xz-compressed data", "unpack it first, with unxz"),
-    (0, b"\x28\xB5\x2F\xFD", "zstd-compressed data", "unpack it first, with unzstd"),
-    (0, b"\x04\x22\x4D\x18", "LZ4-compressed data", "unpack it first, with unlz4"),
-    (0, b"BZh", "bzip2-compressed data", "unpack it first, with bunzip2"),
     (0, b"[CloneCD]", "a CloneCD control file", "mount the .img beside it"),
     (0, b"MEDIA DESCRIPTOR", "an Alcohol 120% descriptor", "mount the .mdf beside it"),
     (1024, b"BD", "a classic HFS volume", "try hfsutils, or the Linux hfs driver"),
@@ -83,7 +78,8 @@ pub(crate) fn unrecognised(input: &Input) -> Error {
     let bytes = &input.bytes;
     let known = FOREIGN.iter().find(|(at, magic, ..)| bytes.has_magic(*at, magic).unwrap_or(false));
     // The magic may be there, in bytes that cannot be read.
-    let start = bytes.read_vec(0, bytes.len().min(MAGICS_END) as usize);
+    let start =
+        bytes.slice(0, MAGICS_END).cut().and_then(|start| start.read_vec(0, start.len() as usize));
     if let (None, Err(damage)) = (known, start) {
         return damage;
     }
@@ -94,7 +90,7 @@ pub(crate) fn unrecognised(input: &Input) -> Error {
         None if is_nero(bytes) => "this is a Nero image (NRG), which zimg does not support; \
             -o offset=307200 mounts most data discs, and nrg2iso converts them"
             .into(),
-        None if bytes.len() == 0 => "the image is empty".into(),
+        None if bytes.is_known_to_be_empty() => "the image is empty".into(),
         None => virtual_disk(bytes)
             .or_else(|| [DMG, FIXED_VHD].into_iter().find_map(|kind| named_by_trailer(bytes, kind)))
             .map_or("unrecognised format: not an image that zimg reads".into(), advise_conversion),

@@ -1,6 +1,6 @@
 //! The formats, and how one is told from another.
 //!
-//! A format is a module with a `probe` function, and a line in [`PROBES`].
+//! A format is a module with a `probe` function, and a line in [`CONTAINERS`] or [`MEDIA`].
 
 pub(crate) mod audit;
 pub(crate) mod cd;
@@ -24,8 +24,7 @@ use crate::error::Result;
 type Probe = fn(&Input) -> Result<Option<Box<dyn Layer>>>;
 
 /// Formats with a magic at byte 0 come first: the others leave their first bytes to anyone.
-const PROBES: &[Probe] = &[
-    // containers
+const CONTAINERS: &[Probe] = &[
     container::aaru::probe,
     container::android_sparse::probe,
     container::chd::probe,
@@ -39,7 +38,11 @@ const PROBES: &[Probe] = &[
     nintendo::wbfs::probe,
     nintendo::wia::probe,
     container::zisofs::probe,
-    // filesystems
+    container::stream::probe,
+];
+
+/// These serve no raw files, so the listing of a folder passes them over.
+const MEDIA: &[Probe] = &[
     nintendo::disc::probe,
     filesystem::erofs::probe,
     filesystem::optical::probe,
@@ -59,5 +62,6 @@ const PROBES: &[Probe] = &[
 
 /// Opens `input` as the format that it is in, if any.
 pub(crate) fn detect(input: &Input) -> Result<Option<Box<dyn Layer>>> {
-    PROBES.iter().find_map(|probe| probe(input).transpose()).transpose()
+    let media = if input.headers_only { &[] } else { MEDIA };
+    CONTAINERS.iter().chain(media).find_map(|probe| probe(input).transpose()).transpose()
 }

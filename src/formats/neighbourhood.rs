@@ -8,6 +8,7 @@ use std::ops::ControlFlow;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use parking_lot::Mutex;
 
@@ -30,6 +31,7 @@ pub(crate) struct Neighbourhood {
     parent: Option<Box<Neighbour>>,
     /// Shared with the neighbours' own neighbourhoods.
     used: Arc<Mutex<Vec<Used>>>,
+    was_asked: Arc<AtomicBool>,
 }
 
 /// Another file, which may be an image with neighbours of its own.
@@ -122,6 +124,11 @@ impl Neighbourhood {
             .collect()
     }
 
+    /// Whether any name has been sought, even in vain.
+    pub fn was_asked(&self) -> bool {
+        self.was_asked.load(Ordering::Relaxed)
+    }
+
     fn open(&self, relative: &[u8], is_part: bool) -> Result<Option<Neighbour>> {
         let path = self.path_of(relative)?;
         let found = self.find(&path, FileKind::File).context(printable(relative))?;
@@ -149,6 +156,7 @@ impl Neighbourhood {
 
     fn find(&self, path: &[u8], kind: FileKind) -> Result<Option<(&Arc<dyn Tree>, NodeId)>> {
         let Some(tree) = &self.tree else { return Ok(None) };
+        self.was_asked.store(true, Ordering::Relaxed);
         match resolve(&**tree, path, true) {
             Ok(node) => Ok((tree.kind(node)? == kind).then_some((tree, node))),
             Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::InvalidInput) => {

@@ -20,7 +20,7 @@ use super::status::Status;
 use crate::bytes::{Bytes, Cache};
 use crate::error::{Context, Error, ErrorKind, Result};
 use crate::tree::{
-    ACCESS_ACL, Attributes, Entry, FileKind, NodeId, Tree, Visitor, Xattr, is_valid_name,
+    ACCESS_ACL, Attributes, Entry, FileKind, NodeId, Tree, Visitor, Xattr, is_valid_name, join,
 };
 
 const ROOT: NodeId = 0;
@@ -31,7 +31,28 @@ const FRESH_FOR: Duration = Duration::from_millis(500);
 pub(crate) struct HostFolder {
     opener: Mutex<Opener>,
     cache: Arc<Cache>,
-    nodes: Mutex<HashMap<NodeId, Node>>,
+    known: Mutex<Known>,
+}
+
+#[derive(Default)]
+struct Known {
+    nodes: HashMap<NodeId, Node>,
+    /// By a folder's path, what each name in it was last seen to be.
+    names: HashMap<Vec<u8>, HashMap<Vec<u8>, NodeId>>,
+}
+
+impl Known {
+    /// Forgets `node` and all below it, unless it has been found under another path since.
+    fn forget(&mut self, path: Vec<u8>, node: NodeId) {
+        let mut left = vec![(path, node)];
+        while let Some((path, node)) = left.pop() {
+            if self.nodes.get(&node).is_some_and(|known| *known.path == *path) {
+                self.nodes.remove(&node);
+            }
+            let below = self.names.remove(&path).into_iter().flatten();
+            left.extend(below.map(|(name, node)| (join(&path, &name), node)));
+        }
+    }
 }
 
 #[derive(Clone)]
@@ -39,12 +60,14 @@ struct Node {
     path: Arc<[u8]>,
     attributes: Attributes,
     seen: Instant,
+    /// Once it has been asked for. Empty if there is none.
+    acl: Option<Arc<[u8]>>,
 }
 
 impl HostFolder {
     pub fn new(path: &Path, links: Links, cache: &Arc<Cache>) -> Result<Self> {
         let opener = Opener::Here(Gate::new(path, links).map_err(io::Error::from)?);
-        let folder = Self { opener: opener.into(), cache: cache.clone(), nodes: Mutex::default() };
+        let folder = Self { opener: opener.into(), cache: cache.clone(), known: Mutex::default() };
         folder.find(b"")?;
         Ok(folder)
     }
@@ -69,12 +92,20 @@ impl HostFolder {
     }
 
     fn node(&self, node: NodeId) -> Result<Node> {
-        self.nodes.lock().get(&node).cloned().ok_or_else(changed)
+        self.known.lock().nodes.get(&node).cloned().ok_or_else(changed)
     }
 
     fn find(&self, path: &[u8]) -> io::Result<NodeId> {
         let status = Status::read_from_bytes(&self.ask(Ask::Status, path)?.0).ok();
         Ok(self.note(path, &status.ok_or(io::ErrorKind::InvalidData)?))
+    }
+
+    fn forget_all_but(&self, folder: &[u8], is_there: impl Fn(&[u8]) -> bool) {
+        let mut known = self.known.lock();
+        let Some(names) = known.names.get_mut(folder) else { return };
+        for (name, node) in Vec::from_iter(names.extract_if(|name, _| !is_there(name))) {
+            known.forget(join(folder, &name), node);
+        }
     }
 
     fn note(&self, path: &[u8], status: &Status) -> NodeId {
@@ -84,7 +115,18 @@ impl HostFolder {
             _ => number((status.device, status.inode, status.size, status.modified)),
         };
         let (attributes, seen) = (status.attributes(), Instant::now());
-        self.nodes.lock().insert(node, Node { path: path.into(), attributes, seen });
+        let mut known = self.known.lock();
+        let mut halves = path.rsplitn(2, |byte| *byte == b'/');
+        let (name, folder) = (halves.next().unwrap_or_default(), halves.next().unwrap_or_default());
+        if node != ROOT
+            && let Some(old) = known.names.entry_ref(folder).or_default().insert(name.into(), node)
+            && old != node
+        {
+            known.forget(path.into(), old);
+        }
+        let same = known.nodes.get(&node).filter(|old| old.attributes == attributes);
+        let acl = same.and_then(|old| old.acl.clone());
+        known.nodes.insert(node, Node { path: path.into(), attributes, seen, acl });
         node
     }
 }
@@ -93,10 +135,6 @@ fn number(identity: impl Hash) -> NodeId {
     let mut hasher = DefaultHasher::new();
     identity.hash(&mut hasher);
     hasher.finish() >> 2
-}
-
-fn join(folder: &[u8], name: &[u8]) -> Vec<u8> {
-    if folder.is_empty() { name.into() } else { [folder, b"/", name].concat() }
 }
 
 fn changed() -> Error {
@@ -136,6 +174,9 @@ impl Tree for HostFolder {
             rest = halves.next().unwrap_or_default();
         }
         entries.sort_unstable_by_key(|(name, _)| *name);
+        self.forget_all_but(&path, |name| {
+            entries.binary_search_by_key(&name, |entry| entry.0).is_ok()
+        });
         let _ = entries.iter().zip(1..).skip(cursor as usize).try_for_each(|(entry, next)| {
             let (name, status) = entry;
             let node = self.note(&join(&path, name), status);
@@ -150,7 +191,17 @@ impl Tree for HostFolder {
 
     /// The ACL alone, which says who may read.
     fn xattrs(&self, node: NodeId) -> Result<Vec<Xattr>> {
-        let value = self.ask(Ask::Acl, &self.node(node)?.path)?.0;
+        self.attributes(node)?;
+        let known = self.node(node)?;
+        let value = match known.acl {
+            Some(acl) => acl.to_vec(),
+            None => self.ask(Ask::Acl, &known.path)?.0,
+        };
+        if let Some(now) =
+            self.known.lock().nodes.get_mut(&node).filter(|now| now.seen == known.seen)
+        {
+            now.acl = Some(value[..].into());
+        }
         Ok(Vec::from_iter((!value.is_empty()).then(|| Xattr { name: ACCESS_ACL.into(), value })))
     }
 

@@ -44,7 +44,7 @@ pub(crate) enum Links {
 
 pub(super) struct Gate {
     root: OwnedFd,
-    links: Links,
+    pub links: Links,
     /// The mount that this process serves, which would wait for itself.
     avoided: Option<[u32; 2]>,
 }

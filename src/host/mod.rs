@@ -7,8 +7,11 @@ mod gate;
 pub(crate) mod log;
 mod opener;
 pub(crate) mod sandbox;
+mod spill;
 mod status;
+pub(crate) mod terminal;
 
 pub(crate) use file::HostFile;
 pub(crate) use folder::HostFolder;
 pub(crate) use gate::Links;
+pub(crate) use spill::open_spill;

@@ -12,8 +12,8 @@ use rustix::io::Errno;
 use rustix::process::{Pid, WaitOptions, waitpid};
 use zerocopy::{FromZeros, IntoBytes};
 
-use super::descriptors;
-use super::gate::{Answer, Ask, Gate};
+use super::gate::{Answer, Ask, Gate, Links};
+use super::{descriptors, sandbox};
 use crate::sys::process;
 
 const LONGEST_PATH: u32 = 1 << 20;
@@ -38,6 +38,9 @@ impl Opener {
             drop(ours);
             // Whoever waits for the parent's descriptors to close must not wait for this process.
             process::close_all_but([theirs.as_fd(), gate.as_fd()]);
+            if gate.links == Links::Shown {
+                sandbox::keep_below(gate.as_fd());
+            }
             serve(gate, &theirs);
             process::exit_at_once(0);
         };

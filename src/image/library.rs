@@ -7,11 +7,13 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::SystemTime;
 
+use super::collection::Collection;
 use super::nest::Nest;
-use super::source::Source;
+use super::source::{Content, Source};
 use super::view::View;
-use crate::bytes::{Bytes, Cache, Watch};
+use crate::bytes::{Bytes, Cache, Spill, Watch};
 use crate::error::{Context, Result, contain_panic, invalid_input};
+use crate::host::HostFolder;
 use crate::options::Options;
 use crate::tree::{Attributes, FileKind, NodeId, Tree, Walk};
 
@@ -19,40 +21,90 @@ use crate::tree::{Attributes, FileKind, NodeId, Tree, Walk};
 ///
 /// Paths start at the image's root. Symlinks are followed, and never lead out of the image.
 pub struct Image {
-    pub(crate) nest: Nest,
+    pub(crate) behind: Behind,
     pub(crate) view: View,
-    host_files: Vec<Watch>,
+    cache: Arc<Cache>,
+}
+
+/// What a view is of.
+pub(crate) enum Behind {
+    Image { nest: Nest, host_files: Vec<Watch> },
+    Folder { collection: Arc<Collection>, host: Arc<HostFolder>, _spill: Option<Arc<Spill>> },
 }
 
 impl Image {
     /// Opens the image at `path`, whose format is found from its content.
     ///
     /// The path may go on inside the image, as in `live.iso/casper/filesystem.squashfs/etc`.
+    /// It may also name a folder, whose containers then show as their raw files.
     pub fn open(path: impl AsRef<Path>, options: &Options) -> Result<Self> {
         Self::parse(&Source::open(path.as_ref(), options)?)
     }
 
-    /// Afterwards `source` can open nothing more.
+    /// Afterwards the `source` of a single image can open nothing more.
     pub(crate) fn parse(source: &Source) -> Result<Self> {
-        let nest = source.parse()?;
-        let view = nest.view().context(source.path.display())?;
-        let neighbours = nest.images[0].1.neighbourhood.used().into_iter().map(|used| used.watch);
-        Ok(Self { nest, view, host_files: neighbours.chain(source.named.clone()).collect() })
+        let cache = source.cache.clone();
+        let (behind, view) = match &source.content {
+            Content::Image { named, .. } => {
+                let nest = source.parse()?;
+                let view = nest.view().context(source.path.display())?;
+                let neighbours =
+                    nest.images[0].1.neighbourhood.used().into_iter().map(|used| used.watch);
+                (
+                    Behind::Image { nest, host_files: neighbours.chain(named.clone()).collect() },
+                    view,
+                )
+            }
+            Content::Folder(host, options) => {
+                let collection = Arc::new(Collection::new(host.clone(), options.clone()));
+                let view = View::new(collection.clone(), options, &cache);
+                (
+                    Behind::Folder { collection, host: host.clone(), _spill: source.spill.clone() },
+                    view,
+                )
+            }
+        };
+        Ok(Self { behind, view, cache })
     }
 
     pub(crate) fn cache(&self) -> &Arc<Cache> {
-        self.nest.last().image.cache()
+        &self.cache
     }
 
     /// The size of the innermost image's file.
     pub(crate) fn stored_size(&self) -> u64 {
-        self.nest.last().image.len()
+        match &self.behind {
+            Behind::Image { nest, .. } => nest.last().image.len(),
+            Behind::Folder { .. } => 0,
+        }
+    }
+
+    /// Whether some answers may take far longer than others.
+    pub(crate) fn may_stall(&self) -> bool {
+        match &self.behind {
+            Behind::Image { nest, .. } => {
+                nest.images.iter().any(|(_, stack)| stack.is_slow_to_enter())
+            }
+            Behind::Folder { .. } => true,
+        }
+    }
+
+    /// Tells it the device number of its own mount, which a folder must not look into.
+    pub(crate) fn note_mounted(&self, device: (u32, u32)) -> Result<()> {
+        match &self.behind {
+            Behind::Image { .. } => Ok(()),
+            Behind::Folder { host, .. } => host.avoid(device),
+        }
     }
 
     /// Cached blocks and holes are served without touching the image, so they need this.
     pub(crate) fn check_unchanged(&self, file: NodeId) -> Result<()> {
-        self.host_files.iter().try_for_each(Watch::check_unchanged)?;
-        self.view.check_unchanged(file)
+        match &self.behind {
+            Behind::Image { host_files, .. } => {
+                host_files.iter().try_for_each(Watch::check_unchanged)
+            }
+            Behind::Folder { .. } => self.view.check_unchanged(file),
+        }
     }
 
     /// Everything below `folder`, each folder before its entries. The walk goes on after an error.
@@ -130,6 +182,9 @@ impl Entry {
 }
 
 /// An open file of an image. A clone has a position of its own.
+///
+/// In an image that is compressed as a whole, the end of the file is reported only once the
+/// stream's checksum has held.
 #[derive(Clone)]
 pub struct File {
     bytes: Bytes,
@@ -141,6 +196,9 @@ impl Read for File {
         // The effort of one read is bounded, so its length must be too.
         const MOST: usize = 16 << 20;
         let len = self.bytes.len().saturating_sub(self.position).min(buf.len().min(MOST) as u64);
+        if len == 0 && !buf.is_empty() {
+            self.bytes.cache().unpacking.settle()?;
+        }
         contain_panic(|| self.bytes.read_at(self.position, &mut buf[..len as usize]))?;
         self.position += len;
         Ok(len as usize)

@@ -104,6 +104,11 @@ impl Unopened {
         self.open_within(Nesting::default(), false)
     }
 
+    /// Reads only as much as tells a container's raw files, and their sizes.
+    pub fn open_headers(self) -> Result<Arc<Stack>> {
+        self.open_within(Nesting::default(), true)
+    }
+
     fn open_within(self, nesting: Nesting, headers_only: bool) -> Result<Arc<Stack>> {
         let Self { image, modified, neighbourhood, options } = self;
         let mut stack = Stack {
@@ -144,10 +149,14 @@ impl Stack {
         &self.rest().inside
     }
 
-    /// Whether a look at the medium would hold up a mount, and no option calls for one.
+    /// Whether a look at the medium may take long.
     pub fn is_slow_to_enter(&self) -> bool {
         self.outermost.as_ref().is_some_and(|layer| layer.is_slow_to_enter())
-            && !self.options.asks_about_medium()
+    }
+
+    /// Whether the container says nothing of its medium, which may be an archive or any other file.
+    pub fn is_only_wrapped(&self) -> bool {
+        self.raw_files.iter().any(|file| matches!(file.name, RawName::Unwrapped))
     }
 
     /// Why no view at all can be shown, if that is so.
@@ -225,6 +234,7 @@ impl Stack {
             let depth = NESTING.check(self.nesting.layers_above + depth)?;
             match formats::detect(input)? {
                 Some(layer) => self.look_into(&**opened.insert(layer), depth),
+                None if input.headers_only => Ok((Vec::new(), Step::Medium(input.bytes.clone()))),
                 None => Ok((Vec::new(), Step::End(Inside::Unknown(formats::unrecognised(input))))),
             }
         };

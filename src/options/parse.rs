@@ -70,6 +70,8 @@ const DEFINITIONS: &[Definition] = &[
     flag("nocase", "look a name up again without regard to case if nothing matches exactly", |o| o.ignore_case = true),
     value("cache_size", "SIZE", "the bound of the cache of decoded blocks (64M)",
         |o, v| values::size(v)?.try_into().ok().map(|v| o.cache_size = v)),
+    value("spill", "DIR", "where a slow stream's decoded blocks are kept ($TMPDIR, or /var/tmp)", |o, v| values::path(v).map(|v| (o.spills, o.spill_folder) = (true, Some(v)))),
+    flag("nospill", "keep them nowhere, and decode them again", |o| o.spills = false),
     value("threads", "1..256", "how many threads decode at once (one for each core, up to 8)",
         |o, v| values::threads(v).map(|v| o.threads = Some(v))),
     flag("nosandbox", "do not confine the process that parses the image", |o| o.sandbox = false),

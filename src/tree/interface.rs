@@ -70,6 +70,11 @@ pub(crate) trait Tree: Send + Sync {
         folder == self.root()
     }
 
+    /// Whether a later answer may differ from an earlier one. In an image it never does.
+    fn can_change(&self) -> bool {
+        false
+    }
+
     /// Fails once the host files behind `file` have changed, in a tree that has several sets.
     fn check_unchanged(&self, _file: NodeId) -> Result<()> {
         Ok(())

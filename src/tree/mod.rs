@@ -13,5 +13,5 @@ pub(crate) use interface::{
     Xattr, is_valid_long_name, is_valid_name,
 };
 pub(crate) use listing::{Listing, ListingBuilder, SMALL_FOLDER};
-pub(crate) use trail::{Trail, resolve};
+pub(crate) use trail::{Trail, join, resolve};
 pub(crate) use walk::{Visit, Walk, second_place};

@@ -13,6 +13,11 @@ pub(crate) fn resolve(tree: &dyn Tree, path: &[u8], follow_last: bool) -> Result
     trail.follow(tree, path, follow_last).map(|()| trail.node)
 }
 
+/// The path of `name` in `folder`, whose own is empty if it is the root.
+pub(crate) fn join(folder: &[u8], name: &[u8]) -> Vec<u8> {
+    if folder.is_empty() { name.into() } else { [folder, b"/", name].concat() }
+}
+
 /// A node, and the folders by which it was reached.
 #[derive(Clone)]
 pub(crate) struct Trail {

@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 
 use hashbrown::HashSet;
 
-use super::attributes::{Attributes, FileKind};
+use super::attributes::{Attributes, FileKind, Timestamp};
 use super::interface::{NodeId, Tree};
 use crate::error::{Error, Result, corrupt};
 use crate::limits::Limit;
@@ -27,6 +27,7 @@ pub(crate) struct Visit {
 pub(crate) struct Walk<'a> {
     tree: &'a dyn Tree,
     recursive: bool,
+    waits_for_sizes: bool,
     open: Vec<OpenFolder>,
     /// The path of the innermost open folder, which those of the others are prefixes of.
     path: Vec<u8>,
@@ -71,10 +72,25 @@ impl OpenFolder {
 impl<'a> Walk<'a> {
     pub fn new(tree: &'a dyn Tree, folder: NodeId, path: &[u8], recursive: bool) -> Self {
         let open = vec![OpenFolder::new(folder, path.len())];
-        Self { tree, recursive, open, path: path.to_vec(), entered: HashSet::from([folder]) }
+        Self {
+            tree,
+            recursive,
+            waits_for_sizes: true,
+            open,
+            path: path.to_vec(),
+            entered: HashSet::from([folder]),
+        }
+    }
+
+    /// Unless `waits`, a [pending](Tree::is_pending) file is met with only its kind.
+    pub fn waiting_for_sizes(self, waits: bool) -> Self {
+        Self { waits_for_sizes: waits, ..self }
     }
 
     fn enter(&mut self, node: NodeId, path: &[u8]) -> Result<Attributes> {
+        if !self.waits_for_sizes && self.tree.is_pending(node) {
+            return Ok(Attributes::new(FileKind::File, 0, Timestamp::default()));
+        }
         let attributes = self.tree.attributes(node)?;
         if self.recursive && attributes.kind == FileKind::Directory {
             FOLDER_DEPTH.check(self.open.len())?;

@@ -56,6 +56,9 @@ pub(super) fn run(arguments: &Extract) -> Outcome {
     };
     extraction.made[ROOT].store(is_new && arguments.paths.is_empty(), Ordering::Relaxed);
     extraction.run();
+    if let Err(error) = image.cache().unpacking.finish() {
+        meter.fault(&error.context("what was extracted cannot be trusted"));
+    }
     let faults = meter.finish();
     restorer.warn_of_omissions();
     tracing::debug!("totals in bytes: decoded={}", image.cache().counters.decoded.get());

@@ -7,6 +7,7 @@ pub(super) mod cso;
 pub(super) mod ecm;
 mod flac;
 pub(super) mod qcow2;
+pub(super) mod stream;
 pub(super) mod wdf;
 pub(super) mod zisofs;
 

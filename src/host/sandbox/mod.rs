@@ -5,10 +5,11 @@ mod role;
 mod syscalls;
 
 use std::io::{Read, Write};
+use std::os::fd::BorrowedFd;
 
 use landlock::{
-    ABI, Access, AccessFs, AccessNet, PathBeneath, Ruleset, RulesetAttr, RulesetCreatedAttr,
-    RulesetStatus, Scope,
+    ABI, Access, AccessFs, AccessNet, BitFlags, PathBeneath, Ruleset, RulesetAttr,
+    RulesetCreatedAttr, RulesetStatus, Scope,
 };
 use role::Outcome;
 pub(crate) use role::Role;
@@ -34,14 +35,28 @@ pub(crate) fn confine(role: Role) {
     step("seccomp", syscalls::allow_only(role));
 }
 
+/// Lets this thread read below `folder` and reach nothing else, where the kernel can see to that.
+pub(super) fn keep_below(folder: BorrowedFd) {
+    let _ = rustix::thread::set_no_new_privs(true);
+    let _ = allow_only_below(Some((folder, AccessFs::ReadFile | AccessFs::ReadDir)));
+}
+
 fn forbid_paths(role: Role) -> Outcome {
+    allow_only_below(match role {
+        Role::Extractor(folder) => {
+            Some((folder, AccessFs::from_write(LANDLOCK) | AccessFs::ReadDir))
+        }
+        Role::Reader | Role::Server => None,
+    })
+}
+
+fn allow_only_below(allowed: Option<(BorrowedFd, BitFlags<AccessFs>)>) -> Outcome {
     let mut rules = Ruleset::default()
         .handle_access(AccessFs::from_all(LANDLOCK))?
         .handle_access(AccessNet::from_all(LANDLOCK))?
         .scope(Scope::from_all(LANDLOCK))?
         .create()?;
-    if let Role::Extractor(folder) = role {
-        let rights = AccessFs::from_write(LANDLOCK) | AccessFs::ReadDir;
+    if let Some((folder, rights)) = allowed {
         rules = rules.add_rule(PathBeneath::new(folder, rights))?;
     }
     match rules.restrict_self()?.ruleset {

@@ -24,6 +24,8 @@ pub(super) fn allow_only(role: Role) -> Outcome {
         SYS_read, SYS_pread64, SYS_write, SYS_writev, SYS_lseek, SYS_fstat, SYS_close, SYS_ppoll,
         // Files that the opener passes, and its end.
         SYS_recvmsg, SYS_wait4,
+        // The spill file.
+        SYS_pwrite64, SYS_fstatfs, SYS_fallocate,
         // Memory.
         SYS_brk, SYS_munmap, SYS_mremap, SYS_madvise,
         // Threads.
@@ -51,7 +53,7 @@ pub(super) fn allow_only(role: Role) -> Outcome {
             #[rustfmt::skip]
             always.extend([
                 SYS_mkdirat, SYS_mknodat, SYS_symlinkat, SYS_linkat, SYS_renameat2, SYS_unlinkat,
-                SYS_pwrite64, SYS_ftruncate, SYS_fchown, SYS_fchownat, SYS_fchmod, SYS_utimensat,
+                SYS_ftruncate, SYS_fchown, SYS_fchownat, SYS_fchmod, SYS_utimensat,
                 SYS_fsetxattr, SYS_lsetxattr, SYS_fchdir, crate::sys::mode::SYS_FCHMODAT2,
             ]);
             only_if.extend(terminal);

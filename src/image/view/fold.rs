@@ -19,14 +19,18 @@ impl FoldedNames {
 
     /// The first entry of `folder` whose name differs from `name` only in case.
     pub fn lookup(&self, tree: &dyn Tree, folder: NodeId, name: &[u8]) -> Result<Option<NodeId>> {
-        let listing = self.anchor.cached("folded names", folder, || {
+        let load = || {
             let (mut listing, mut outcome) = (ListingBuilder::default(), Ok(()));
             tree.list(folder, 0, &mut |entry| {
                 outcome = listing.push_unshortened(&fold(entry.name), entry.node, entry.kind);
                 if outcome.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
             })?;
             outcome.map(|()| listing.finish())
-        })?;
+        };
+        let listing = match tree.can_change() {
+            true => Arc::new(load()?),
+            false => self.anchor.cached("folded names", folder, load)?,
+        };
         Ok(listing.lookup(&fold(name)))
     }
 }

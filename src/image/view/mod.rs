@@ -20,7 +20,9 @@ use crate::tree::Tree;
 /// Lays out the view that the stack's options ask for.
 pub(crate) fn lay_out(stack: &Arc<Stack>) -> Result<Arc<dyn Tree>> {
     let (kind, is_container) = (stack.options.view, !stack.raw_files.is_empty());
-    let can_wait = stack.is_slow_to_enter() && matches!(kind, ViewKind::Default | ViewKind::Raw);
+    let can_wait = stack.is_slow_to_enter()
+        && !stack.options.asks_about_medium()
+        && matches!(kind, ViewKind::Default | ViewKind::Raw);
     if !can_wait && let Some(error) = stack.refusal() {
         return Err(error.clone());
     }
@@ -80,7 +82,8 @@ pub(super) fn contents(stack: &Arc<Stack>) -> Result<Arc<dyn Tree>> {
 
 fn contents_or_warning(stack: &Arc<Stack>) -> Option<Arc<dyn Tree>> {
     match stack.inside() {
-        Inside::Unknown(error) if error.kind() != ErrorKind::Corrupt => {}
+        Inside::Unknown(error)
+            if error.kind() != ErrorKind::Corrupt && !stack.is_only_wrapped() => {}
         Inside::Unknown(error) | Inside::Refused(error) => {
             tracing::warn!("there is no contents/ folder: {error}");
         }

@@ -57,7 +57,7 @@ impl View {
         Ok(!self.ignores_case(folder) || self.tree.lookup(self.inner(folder), name)?.is_some())
     }
 
-    fn outer(&self, node: NodeId) -> NodeId {
+    pub fn outer(&self, node: NodeId) -> NodeId {
         if node == self.top.node { ROOT } else { node + SHIFT }
     }
 
@@ -137,6 +137,10 @@ impl Tree for View {
 
     fn starts_filesystem(&self, folder: NodeId) -> bool {
         self.tree.starts_filesystem(self.inner(folder))
+    }
+
+    fn can_change(&self) -> bool {
+        self.tree.can_change()
     }
 
     fn check_unchanged(&self, file: NodeId) -> Result<()> {

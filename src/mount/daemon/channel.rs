@@ -6,6 +6,7 @@ use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use rustix::io::retry_on_intr;
 use rustix::net::{self, AddressFamily, SocketFlags, SocketType};
 use tracing::Level;
+use zerocopy::IntoBytes;
 
 use crate::host::descriptors;
 
@@ -18,6 +19,8 @@ const MESSAGE_BYTES: usize = 8192;
 pub(super) enum Message {
     /// The image is sound: mount now, and send the device.
     Opened,
+    /// The opening is waiting for a stream: see [`News::Waiting`](crate::bytes::News::Waiting).
+    Waiting(Option<u64>),
     /// The kernel has been answered.
     Serving,
     /// `idle_timeout=` has run out.
@@ -44,6 +47,9 @@ impl Channel {
     pub fn send(&self, message: Message) {
         let (tag, text) = match message {
             Message::Opened => (b'O', String::new()),
+            Message::Waiting(bytes) => {
+                (b'W', bytes.map_or_else(String::new, |bytes| bytes.to_string()))
+            }
             Message::Serving => (b'S', String::new()),
             Message::Idle => (b'I', String::new()),
             Message::Failed(reason) => (b'F', reason),
@@ -64,6 +70,7 @@ impl Channel {
         let text = String::from_utf8_lossy(text).into_owned();
         Some(match tag {
             b'O' => Message::Opened,
+            b'W' => Message::Waiting(text.parse().ok()),
             b'S' => Message::Serving,
             b'I' => Message::Idle,
             b'F' => Message::Failed(text),
@@ -71,21 +78,28 @@ impl Channel {
         })
     }
 
-    /// Hands the server its device, and says whether the supervisor could abort the connection.
-    pub fn send_device(&self, descriptor: BorrowedFd, can_abort: bool) -> io::Result<()> {
-        descriptors::send(&self.0, &[can_abort.into()], Some(descriptor)).map(drop)
+    pub fn send_device(&self, descriptor: BorrowedFd, mounted: Mounted) -> io::Result<()> {
+        let words = [mounted.can_abort.into(), mounted.device.0, mounted.device.1];
+        descriptors::send(&self.0, words.as_bytes(), Some(descriptor)).map(drop)
     }
+
+    /// `None` if mounting has failed.
+    pub fn receive_device(&self) -> Option<(OwnedFd, Mounted)> {
+        let mut words = [0u32; 3];
+        let (_, descriptor) = descriptors::receive(&self.0, words.as_mut_bytes()).ok()?;
+        Some((descriptor?, Mounted { can_abort: words[0] != 0, device: (words[1], words[2]) }))
+    }
+}
+
+/// What the server is told of its mount.
+pub(super) struct Mounted {
+    /// Whether the supervisor could abort the connection.
+    pub can_abort: bool,
+    pub device: (u32, u32),
 }
 
 impl AsFd for Channel {
     fn as_fd(&self) -> BorrowedFd<'_> {
         self.0.as_fd()
     }
-}
-
-/// The descriptor that comes with the next message on `socket`, if one does, and its one flag.
-pub(super) fn receive_device(socket: impl AsFd) -> Option<(OwnedFd, bool)> {
-    let mut flag = [0];
-    let (_, device) = descriptors::receive(socket, &mut flag).ok()?;
-    Some((device?, flag != [0]))
 }

@@ -9,9 +9,9 @@ use std::process::Command;
 
 use rustix::mount::MountFlags;
 
-use super::channel::receive_device;
 use super::mount::without_fuse;
 use crate::error::{Context, Error, ErrorKind, Result};
+use crate::host::descriptors;
 use crate::options::Options;
 
 /// Searched after `PATH`, which mount(8) does not pass on.
@@ -46,8 +46,8 @@ pub(super) fn mount(source: &Path, point: &Path, options: &Options) -> Result<Ow
     command.arg("-o").arg(OsString::from_vec(list)).arg("--").arg(point);
     command.env("_FUSE_COMMFD", "0").stdin(OwnedFd::from(theirs));
     run(command)?;
-    receive_device(ours)
-        .map(|(device, _)| device)
+    descriptors::receive(ours, &mut [0])?
+        .1
         .ok_or_else(|| Error::new(ErrorKind::Io, "fusermount3 sent no device"))
 }
 

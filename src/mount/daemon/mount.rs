@@ -29,7 +29,7 @@ const READ_AHEAD_KIB: u32 = 2048;
 pub(super) struct Mount {
     point: PathBuf,
     /// Major and minor number, which tell this mount from a later one in the same place.
-    device: (u32, u32),
+    pub device: (u32, u32),
     abort_switch: Option<OwnedFd>,
     watchdog: Option<Child>,
 }

@@ -3,7 +3,8 @@
 use std::os::fd::AsFd;
 use std::sync::Arc;
 
-use super::channel::{Channel, Message, receive_device};
+use super::channel::{Channel, Message};
+use crate::bytes::News;
 use crate::error::{Result, contain_panic};
 use crate::host::sandbox::Role;
 use crate::image::Image;
@@ -29,14 +30,23 @@ fn serve(files: Source, options: &Options, supervisor: &Arc<Channel>) -> Result<
     if options.sandbox {
         files.confine(Role::Server)?;
     }
+    let to_tell = supervisor.clone();
+    files.cache.unpacking.listen(move |news| {
+        if let News::Waiting(bytes) = news {
+            to_tell.send(Message::Waiting(bytes));
+        }
+    });
+    files.be_eager();
     let image = Image::parse(&files)?;
+    drop(files);
     supervisor.send(Message::Opened);
     // If mounting fails, the supervisor says why.
-    let Some((device, can_abort)) = receive_device(supervisor) else { return Ok(()) };
+    let Some((device, mounted)) = supervisor.receive_device() else { return Ok(()) };
+    image.note_mounted(mounted.device)?;
     let to_tell = supervisor.clone();
     let on_idle = move || to_tell.send(Message::Idle);
     let connection = Connection::accept(device, image, options, on_idle)?;
-    if can_abort {
+    if mounted.can_abort {
         // Should that thread be stuck when the server is killed, the channel must close regardless.
         let channel = supervisor.clone();
         connection.start_pushing(move || process::close_for_this_thread(channel.as_fd()));

@@ -7,10 +7,11 @@ use std::time::{Duration, Instant};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::process::{Pid, Signal, WaitOptions, kill_process, waitpid};
 
-use super::channel::{Channel, Message};
+use super::channel::{Channel, Message, Mounted};
 use super::mount::Mount;
 use super::server;
 use crate::error::{Context, Error, ErrorKind, Result};
+use crate::host::terminal;
 use crate::image::source::Source;
 use crate::options::Options;
 use crate::sys::process::{self, STOP_SIGNALS, StopSignals};
@@ -85,11 +86,13 @@ impl Supervisor<'_> {
                 (Event::Message(Message::Log(level, line)), _) => {
                     crate::host::log::emit(level, line.as_bytes());
                 }
+                (Event::Message(Message::Waiting(bytes)), _) => terminal::show_wait(bytes),
                 (Event::Message(Message::Failed(reason)), _) => return Err(failure(reason)),
                 (Event::Message(Message::Opened), None) => {
                     let (mount, device) = Mount::new(&self.source, self.point, self.options)?;
-                    let can_abort = self.mount.insert(mount).can_abort();
-                    self.channel.send_device(device.as_fd(), can_abort)?;
+                    let mount = self.mount.insert(mount);
+                    let mounted = Mounted { can_abort: mount.can_abort(), device: mount.device };
+                    self.channel.send_device(device.as_fd(), mounted)?;
                 }
                 (Event::Message(Message::Serving), Some(mount)) => {
                     if let Some(on_ready) = on_ready.take() {

@@ -7,7 +7,7 @@ use super::mount::Mount;
 use crate::bytes::{Bytes, Map, Run};
 use crate::error::Result;
 use crate::formats::layer::{RawFile, RawName};
-use crate::image::Image;
+use crate::image::{Behind, Image};
 use crate::mount::fuse::Connection;
 use crate::options::Options;
 
@@ -26,9 +26,10 @@ fn with_hooked_file(hook: impl Fn() + Send + Sync + 'static, test: impl FnOnce(&
     let options: Options = "threads=1".parse().unwrap();
     let mut image = Image::open("docs/sample.iso", &options).unwrap();
     let bytes = Bytes::from_map(Hooked(hook), 1, image.cache());
-    let stack = Arc::get_mut(&mut image.nest.images[0].1).unwrap();
+    let Behind::Image { nest, .. } = &mut image.behind else { panic!("it is no folder") };
+    let stack = Arc::get_mut(&mut nest.images[0].1).unwrap();
     stack.raw_files = vec![RawFile::new(RawName::Extension("hook"), bytes, 1)];
-    image.view = image.nest.view().unwrap();
+    image.view = nest.view().unwrap();
     let point = tempfile::tempdir().unwrap();
     let (mount, device) = Mount::new("sample".as_ref(), point.path(), &options).unwrap();
     let connection = Connection::accept(device, image, &options, || {}).unwrap();

@@ -6,7 +6,6 @@ use std::ops::ControlFlow;
 use hashbrown::{DefaultHashBuilder, HashMap};
 use parking_lot::Mutex;
 
-use super::push::Turn;
 use crate::error::{Result, contain_panic};
 use crate::image::view::ROOT;
 use crate::text::printable;
@@ -20,6 +19,9 @@ const GENERATION: usize = 57_000;
 
 /// A path in the log has at most this many names.
 const NAMES_LOGGED: usize = 64;
+
+/// A file's place in the order of listing.
+pub(super) type Turn = u64;
 
 #[derive(Default)]
 pub(super) struct Lineage {

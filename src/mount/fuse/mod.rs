@@ -6,41 +6,37 @@ mod push;
 mod reader;
 mod reply;
 mod requests;
+mod served;
+mod tidy;
 
 use std::io;
 use std::os::fd::OwnedFd;
 use std::sync::Arc;
 
-use fuser::{Config, Errno, Session, SessionACL};
+use fuser::{Config, INodeNo, Session, SessionACL};
 use idle::IdleTimer;
-use lineage::Lineage;
 use push::Pusher;
 use reader::Reader;
 use requests::Requests;
+use served::Served;
 
-use crate::bytes::DecodeAhead;
-use crate::error::{Context, Error, Result, contain_panic};
-use crate::image::Image;
+use crate::bytes::News;
+use crate::error::{Context, Result};
+use crate::image::{Behind, Image};
 use crate::options::Options;
-use crate::tree::NodeId;
+use crate::tree::Tree;
 
 /// Threads beyond those that may be reading, so that a slow read never holds up a `stat`.
 const SPARE_THREADS: usize = 1;
 
-/// What the threads of one mount share.
-struct Served {
-    image: Image,
-    lineage: Lineage,
-    reader: Reader,
-    ahead: DecodeAhead,
-    pusher: Pusher,
-    idle: Option<Arc<IdleTimer>>,
-}
+/// Where an answer can stall, there are this many times the threads, most of them only to wait.
+const STALLS: usize = 6;
 
 /// A mount whose connection to the kernel is set up.
 pub(crate) struct Connection {
     session: Session<Requests>,
     served: Arc<Served>,
+    pusher: Arc<Pusher>,
 }
 
 impl Connection {
@@ -54,32 +50,61 @@ impl Connection {
     ) -> Result<Self> {
         let idle =
             options.idle_timeout.map(|limit| IdleTimer::start(limit, on_idle)).transpose()?;
-        let served = Arc::new(Served {
-            image,
-            lineage: Lineage::default(),
-            reader: Reader::new(options.threads()),
-            ahead: DecodeAhead::new(options.threads()),
-            pusher: Pusher::default(),
-            idle,
-        });
+        let (threads, factor) = (options.threads(), if image.may_stall() { STALLS } else { 1 });
+        let (served, pusher) =
+            (Arc::new(Served::new(image, threads, idle)), Arc::<Pusher>::default());
         let mut config = Config::default();
-        config.n_threads = Some(options.threads() + SPARE_THREADS);
-        let requests = Requests::new(served.clone(), options);
+        config.n_threads = Some((threads + SPARE_THREADS) * factor);
+        let reader = Reader::new(threads * factor, threads);
+        let requests = Requests::new(served.clone(), reader, pusher.clone(), options);
         // The kernel decides who may use the mount.
         let session = Session::from_fd(requests, device, SessionACL::All, config);
-        Ok(Self { session: session.context("the kernel refused the connection")?, served })
+        let connection =
+            Self { session: session.context("the kernel refused the connection")?, served, pusher };
+        connection.take_back_what_fails();
+        connection.close_idle_images();
+        Ok(connection)
+    }
+
+    /// When a stream fails its check, the kernel must drop what it was given before that.
+    fn take_back_what_fails(&self) {
+        let (served, kernel) = (Arc::downgrade(&self.served), self.session.notifier());
+        self.served.image.cache().unpacking.listen(move |news| {
+            let (News::Retracted, Some(served), kernel) = (news, served.upgrade(), kernel.clone())
+            else {
+                return;
+            };
+            // The kernel waits for the pages of pending reads, which this thread may be holding up.
+            spawn("retract", move || {
+                let files = served.unchecked_files.lock().clone();
+                files.into_iter().for_each(|file| drop(kernel.inval_inode(INodeNo(file), 0, 0)));
+            });
+        });
+    }
+
+    fn close_idle_images(&self) {
+        let Behind::Folder { collection, .. } = &self.served.image.behind else { return };
+        let (served, collection) = (self.served.clone(), collection.clone());
+        spawn("tidy", move || {
+            served.tidier.run(|unused_for| {
+                served.close_files();
+                collection.close_idle(unused_for)
+            })
+        });
     }
 
     /// Starts the thread that pushes, unless `prepare` fails in it.
     pub fn start_pushing(&self, prepare: impl FnOnce() -> io::Result<()> + Send + 'static) {
-        let (served, kernel) = (self.served.clone(), self.session.notifier());
-        let push = move || match prepare() {
-            Ok(()) => served.push_forever(&kernel),
-            Err(error) => tracing::debug!("nothing will be pushed: {error}"),
-        };
-        if let Err(error) = std::thread::Builder::new().name("push".into()).spawn(push) {
-            tracing::warn!("cannot start a thread: {error}");
+        let (served, pusher, kernel) =
+            (self.served.clone(), self.pusher.clone(), self.session.notifier());
+        // It could use no descriptor that is opened later, as those of a folder's images are.
+        if served.image.view.can_change() {
+            return;
         }
+        spawn("push", move || match prepare() {
+            Ok(()) => pusher.run(&served, &kernel),
+            Err(error) => tracing::debug!("nothing will be pushed: {error}"),
+        });
     }
 
     /// Serves until the unmount.
@@ -87,29 +112,18 @@ impl Connection {
         let outcome = self.session.run().context("the connection to the kernel failed");
         let counters = &self.served.image.cache().counters;
         tracing::debug!(
-            "totals in bytes: decoded={} decoded_ahead={} pushed={}",
+            "totals in bytes: decoded={} decoded_ahead={} unpacked={} pushed={}",
             counters.decoded.get(),
             counters.decoded_ahead.get(),
-            self.served.pusher.pushed.get(),
+            counters.unpacked.get(),
+            self.pusher.pushed.get(),
         );
         outcome
     }
 }
 
-impl Served {
-    /// Does the work of a request about `node`. Whatever goes wrong is logged, and is EIO.
-    fn attempt<T>(&self, node: NodeId, work: impl FnOnce() -> Result<T>) -> Result<T, Errno> {
-        if let Some(idle) = &self.idle {
-            idle.note_use();
-        }
-        contain_panic(work).map_err(|error| self.report(node, node, &error))
-    }
-
-    /// Logs a fault of `node` under the path of `place`.
-    fn report(&self, node: NodeId, place: NodeId, error: &Error) -> Errno {
-        if self.lineage.is_first_fault(node) {
-            tracing::error!("{}: {error}", self.lineage.describe(&self.image.view, place));
-        }
-        Errno::EIO
+fn spawn(name: &str, work: impl FnOnce() + Send + 'static) {
+    if let Err(error) = std::thread::Builder::new().name(name.into()).spawn(work) {
+        tracing::warn!("cannot start a thread: {error}");
     }
 }

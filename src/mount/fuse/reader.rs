@@ -2,32 +2,29 @@
 
 use std::cell::RefCell;
 use std::collections::VecDeque;
-use std::num::NonZero;
 
 use fuser::ReplyData;
-use lru::LruCache;
-use parking_lot::Mutex;
+use parking_lot::{Mutex, MutexGuard};
 
-use super::Served;
-use crate::bytes::Bytes;
-use crate::error::Result;
-use crate::tree::{NodeId, Tree};
-
-/// The kernel does not say which files are open, so the last few that were read stay open.
-const OPEN_FILES: NonZero<usize> = NonZero::new(32).unwrap();
+use super::push::Pusher;
+use super::served::Served;
+use crate::tree::NodeId;
 
 thread_local! {
     static SCRATCH: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) };
 }
 
+/// Lets only so many threads read at once. The others leave their read here, and stay free.
 pub(super) struct Reader {
-    open_files: Mutex<LruCache<NodeId, Bytes>>,
+    turns: usize,
+    /// So that a slow file leaves turns to the others.
+    turns_for_one_file: usize,
     queue: Mutex<Queue>,
 }
 
-/// Lets only so many threads read at once. The others leave their read here, and stay free.
+#[derive(Default)]
 struct Queue {
-    free_turns: usize,
+    being_read: Vec<NodeId>,
     /// As long as the kernel has reads in flight, at most.
     waiting: VecDeque<ReadRequest>,
 }
@@ -40,55 +37,51 @@ pub(super) struct ReadRequest {
 }
 
 impl Reader {
-    pub fn new(threads: usize) -> Self {
-        Self {
-            open_files: Mutex::new(LruCache::new(OPEN_FILES)),
-            queue: Mutex::new(Queue { free_turns: threads, waiting: VecDeque::new() }),
+    pub fn new(turns: usize, turns_for_one_file: usize) -> Self {
+        Self { turns, turns_for_one_file, queue: Mutex::default() }
+    }
+
+    pub fn read(&self, served: &Served, pusher: &Pusher, request: ReadRequest) {
+        let mut queue = self.queue.lock();
+        queue.waiting.push_back(request);
+        while let Some(request) = self.take_turn(&mut queue) {
+            let file = request.file;
+            queue.being_read.push(file);
+            MutexGuard::unlocked(&mut queue, || answer(served, pusher, request));
+            let own = queue.being_read.iter().position(|other| *other == file);
+            queue.being_read.swap_remove(own.expect("it was noted above"));
         }
+    }
+
+    fn take_turn(&self, Queue { being_read, waiting }: &mut Queue) -> Option<ReadRequest> {
+        let has_turn = |request: &ReadRequest| {
+            being_read.iter().filter(|file| **file == request.file).count()
+                < self.turns_for_one_file
+        };
+        let next = (being_read.len() < self.turns).then(|| waiting.iter().position(has_turn))?;
+        waiting.remove(next?)
     }
 }
 
-impl Served {
-    pub(super) fn open(&self, file: NodeId) -> Result<Bytes> {
-        if let Some(bytes) = self.reader.open_files.lock().get(&file) {
-            return Ok(bytes.clone());
+fn answer(served: &Served, pusher: &Pusher, ReadRequest { file, offset, len, reply }: ReadRequest) {
+    let mut reply = Some(reply);
+    let outcome = served.attempt(file, || {
+        served.image.check_unchanged(file)?;
+        let bytes = served.open(file)?;
+        let len = len.min(bytes.len().saturating_sub(offset));
+        let turn = served.lineage.place(file).and_then(|place| place.turn);
+        if pusher.note_read(turn, offset) {
+            served.ahead.note_read_beneath(&bytes, offset, len);
+        } else {
+            served.ahead.note_read(&bytes, offset, len);
         }
-        let bytes = self.image.view.open(file)?;
-        Ok(self.reader.open_files.lock().get_or_insert(file, || bytes).clone())
-    }
-
-    pub(super) fn read(&self, request: ReadRequest) {
-        let mut queue = self.reader.queue.lock();
-        queue.waiting.push_back(request);
-        if queue.free_turns > 0 {
-            queue.free_turns -= 1;
-            while let Some(request) = queue.waiting.pop_front() {
-                parking_lot::MutexGuard::unlocked(&mut queue, || self.answer(request));
-            }
-            queue.free_turns += 1;
-        }
-    }
-
-    fn answer(&self, ReadRequest { file, offset, len, reply }: ReadRequest) {
-        let mut reply = Some(reply);
-        let outcome = self.attempt(file, || {
-            self.image.check_unchanged(file)?;
-            let bytes = self.open(file)?;
-            let len = len.min(bytes.len().saturating_sub(offset));
-            let turn = self.lineage.place(file).and_then(|place| place.turn);
-            if self.pusher.note_read(turn, offset) {
-                self.ahead.note_read_beneath(&bytes, offset, len);
-            } else {
-                self.ahead.note_read(&bytes, offset, len);
-            }
-            SCRATCH.with_borrow_mut(|scratch| {
-                bytes.with_range(offset, len as usize, scratch, |data| {
-                    reply.take().map(|reply| reply.data(data))
-                })
+        SCRATCH.with_borrow_mut(|scratch| {
+            bytes.with_range(offset, len as usize, scratch, |data| {
+                reply.take().map(|reply| reply.data(data))
             })
-        });
-        if let (Err(errno), Some(reply)) = (outcome, reply) {
-            reply.error(errno);
-        }
+        })
+    });
+    if let (Err(errno), Some(reply)) = (outcome, reply) {
+        reply.error(errno);
     }
 }

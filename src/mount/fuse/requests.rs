@@ -1,4 +1,5 @@
-//! The kernel's requests. An image never changes, so the kernel is told to keep every answer.
+//! The kernel's requests. An image never changes, so the kernel is told to keep every answer; those
+//! about a folder of images, it keeps for a second.
 //! The mount is read-only, so no request to write gets this far.
 
 use std::ffi::OsStr;
@@ -14,10 +15,11 @@ use fuser::{
     ReplyEmpty, ReplyEntry, ReplyLseek, ReplyOpen, ReplyStatfs, ReplyXattr, Request,
 };
 
-use super::Served;
 use super::lineage::Place;
-use super::reader::ReadRequest;
+use super::push::Pusher;
+use super::reader::{ReadRequest, Reader};
 use super::reply::{bare_attr, file_attr, send_xattr};
+use super::served::Served;
 use crate::bytes::WIDE_READ;
 use crate::error::{Result, contain_panic};
 use crate::options::Options;
@@ -25,6 +27,8 @@ use crate::text::printable;
 use crate::tree::{FileKind, NAME_MAX, NodeId, Tree};
 
 const FOREVER: Duration = Duration::from_secs(1 << 31);
+
+const WHILE_FRESH: Duration = Duration::from_secs(1);
 
 /// Positions 0 and 1 of a listing are `.` and `..`; a tree's cursors follow.
 const DOTS: u64 = 2;
@@ -37,6 +41,8 @@ const BACKGROUND_READS: u16 = 64;
 
 pub(super) struct Requests {
     served: Arc<Served>,
+    reader: Reader,
+    pusher: Arc<Pusher>,
     lifetime: Duration,
     enforce_acls: bool,
     offered: InitFlags,
@@ -46,9 +52,17 @@ pub(super) struct Requests {
 type Listed<'a> = (&'a OsStr, FileAttr, u64, Duration);
 
 impl Requests {
-    pub fn new(served: Arc<Served>, options: &Options) -> Self {
+    pub fn new(
+        served: Arc<Served>,
+        reader: Reader,
+        pusher: Arc<Pusher>,
+        options: &Options,
+    ) -> Self {
+        let usual = if served.image.view.can_change() { WHILE_FRESH } else { FOREVER };
         Self {
-            lifetime: served.idle.as_ref().map_or(FOREVER, |idle| idle.cache_lifetime()),
+            lifetime: served.idle.as_ref().map_or(usual, |idle| idle.cache_lifetime()),
+            reader,
+            pusher,
             enforce_acls: options.allow_other,
             offered: InitFlags::empty(),
             served,
@@ -59,15 +73,14 @@ impl Requests {
         &self.served.image.view
     }
 
-    /// The attributes of a node that is about to become known to the kernel.
-    fn introduce(&self, folder: NodeId, name: &[u8], node: NodeId) -> Result<FileAttr> {
-        let attributes = self.tree().attributes(node)?;
-        if attributes.kind == FileKind::Directory
-            && self.served.image.view.is_spelled_as_stored(folder, name)?
-        {
-            self.served.lineage.claim_folder(node, folder, name)?;
+    /// Runs `answer`, on a thread of its own if it must wait for the size of `node`.
+    fn once_measured(&self, node: NodeId, answer: impl FnOnce(&Served) + Send + 'static) {
+        if !contain_panic(|| Ok(self.tree().is_pending(node))).unwrap_or(false) {
+            return answer(&self.served);
         }
-        Ok(file_attr(node, &attributes))
+        // If there is no thread, the reply is dropped, which is EIO.
+        let served = self.served.clone();
+        let _ = std::thread::Builder::new().name("measure".into()).spawn(move || answer(&served));
     }
 
     /// Gives `add` the entries of `folder` from `position`, until it says that it is full.
@@ -77,7 +90,7 @@ impl Requests {
         position: u64,
         mut add: impl FnMut(Listed) -> bool,
     ) -> Result<(), Errno> {
-        let Served { lineage, pusher, .. } = &*self.served;
+        let (lineage, pusher) = (&self.served.lineage, &self.pusher);
         let mut opens_folder = position == 0;
         if !opens_folder {
             pusher.note_listing_goes_on();
@@ -93,12 +106,18 @@ impl Requests {
         let mut cursor = first;
         let outcome = self.served.attempt(folder, || {
             self.tree().list(folder, first, &mut |entry| {
-                // Kept for no time, an unreadable entry is looked up when used, and fails then.
-                let (attr, lifetime) =
-                    match contain_panic(|| self.introduce(folder, entry.name, entry.node)) {
-                        Ok(attr) => (attr, self.lifetime),
-                        Err(_) => (bare_attr(entry.node | UNREADABLE, entry.kind), Duration::ZERO),
-                    };
+                // Kept for no time, an entry is looked up when it is used, and waits or fails then.
+                let introduce = || match self.tree().is_pending(entry.node) {
+                    true => Ok((bare_attr(entry.node, entry.kind), Duration::ZERO)),
+                    false => Ok((
+                        introduce(&self.served, folder, entry.name, entry.node)?,
+                        self.lifetime,
+                    )),
+                };
+                let (attr, lifetime) = match contain_panic(introduce) {
+                    Ok(introduced) => introduced,
+                    Err(_) => (bare_attr(entry.node | UNREADABLE, entry.kind), Duration::ZERO),
+                };
                 if add((OsStr::from_bytes(entry.name), attr, entry.next + DOTS, lifetime)) {
                     return ControlFlow::Break(());
                 }
@@ -115,14 +134,16 @@ impl Requests {
         if cursor == first { outcome } else { Ok(()) }
     }
 
-    /// ENOSYS makes the kernel stop asking, which only a mount that must notice use cannot afford.
-    fn open_handle(&self, optional: InitFlags, flags: FopenFlags, reply: ReplyOpen) {
+    /// ENOSYS makes the kernel stop asking and keep what it reads, which a mount that must notice use cannot afford.
+    fn open_handle(&self, optional: Option<InitFlags>, flags: FopenFlags, reply: ReplyOpen) {
         match &self.served.idle {
             Some(idle) => idle.count_handles(1),
-            None if self.offered.contains(optional) => return reply.error(Errno::ENOSYS),
+            None if optional.is_some_and(|flag| self.offered.contains(flag)) => {
+                return reply.error(Errno::ENOSYS);
+            }
             None => {}
         }
-        reply.opened(FileHandle(0), flags | FopenFlags::FOPEN_KEEP_CACHE);
+        reply.opened(FileHandle(0), flags);
     }
 
     fn release_handle(&self, reply: ReplyEmpty) {
@@ -131,6 +152,16 @@ impl Requests {
         }
         reply.ok();
     }
+}
+
+/// The attributes of a node that is about to become known to the kernel.
+fn introduce(served: &Served, folder: NodeId, name: &[u8], node: NodeId) -> Result<FileAttr> {
+    let view = &served.image.view;
+    let attributes = view.attributes(node)?;
+    if attributes.kind == FileKind::Directory && view.is_spelled_as_stored(folder, name)? {
+        served.lineage.claim_folder(node, folder, name)?;
+    }
+    Ok(file_attr(node, &attributes))
 }
 
 impl Filesystem for Requests {
@@ -151,31 +182,43 @@ impl Filesystem for Requests {
 
     fn lookup(&self, _: &Request, INodeNo(folder): INodeNo, name: &OsStr, reply: ReplyEntry) {
         let name = name.as_bytes();
-        let found = self.served.attempt(folder, || self.tree().lookup(folder, name));
-        let attr = found.and_then(|found| match found {
-            None if name.len() > NAME_MAX => Err(Errno::ENAMETOOLONG),
+        let (name, lifetime) = (name.to_vec(), self.lifetime);
+        let node = match self.served.attempt(folder, || self.tree().lookup(folder, &name)) {
+            Ok(Some(node)) => node,
+            Ok(None) if name.len() > NAME_MAX => return reply.error(Errno::ENAMETOOLONG),
             // Number 0 lets the kernel remember that the name is absent.
-            None => Ok(bare_attr(0, FileKind::File)),
-            Some(node) => {
-                if self.served.lineage.place(node).is_none() {
-                    self.served.lineage.note_place(node, Place { folder, cursor: 0, turn: None });
+            Ok(None) => {
+                return reply.entry(&lifetime, &bare_attr(0, FileKind::File), Generation(0));
+            }
+            Err(errno) => return reply.error(errno),
+        };
+        if self.served.lineage.place(node).is_none() {
+            self.served.lineage.note_place(node, Place { folder, cursor: 0, turn: None });
+        }
+        self.once_measured(node, move |served| {
+            match contain_panic(|| introduce(served, folder, &name, node)) {
+                Ok(attr) => reply.entry(&lifetime, &attr, Generation(0)),
+                Err(error) => {
+                    reply.error(served.report(node, folder, &error.context(printable(name))))
                 }
-                contain_panic(|| self.introduce(folder, name, node)).map_err(|error| {
-                    self.served.report(node, folder, &error.context(printable(name)))
-                })
             }
         });
-        match attr {
-            Ok(attr) => reply.entry(&self.lifetime, &attr, Generation(0)),
-            Err(errno) => reply.error(errno),
-        }
     }
 
-    fn getattr(&self, _: &Request, node: INodeNo, _: Option<FileHandle>, reply: ReplyAttr) {
-        match self.served.attempt(node.0, || self.tree().attributes(node.0)) {
-            Ok(attributes) => reply.attr(&self.lifetime, &file_attr(node.0, &attributes)),
-            Err(errno) => reply.error(errno),
-        }
+    fn getattr(
+        &self,
+        _: &Request,
+        INodeNo(node): INodeNo,
+        _: Option<FileHandle>,
+        reply: ReplyAttr,
+    ) {
+        let lifetime = self.lifetime;
+        self.once_measured(node, move |served| {
+            match served.attempt(node, || served.image.view.attributes(node)) {
+                Ok(attributes) => reply.attr(&lifetime, &file_attr(node, &attributes)),
+                Err(errno) => reply.error(errno),
+            }
+        });
     }
 
     fn readlink(&self, _: &Request, INodeNo(link): INodeNo, reply: ReplyData) {
@@ -186,11 +229,19 @@ impl Filesystem for Requests {
     }
 
     fn open(&self, _: &Request, _: INodeNo, _: OpenFlags, _: bool, reply: ReplyOpen) {
-        self.open_handle(InitFlags::FUSE_NO_OPEN_SUPPORT, FopenFlags::empty(), reply);
+        self.open_handle(
+            Some(InitFlags::FUSE_NO_OPEN_SUPPORT),
+            FopenFlags::FOPEN_KEEP_CACHE,
+            reply,
+        );
     }
 
     fn opendir(&self, _: &Request, _: INodeNo, _: OpenFlags, reply: ReplyOpen) {
-        self.open_handle(InitFlags::FUSE_NO_OPENDIR_SUPPORT, FopenFlags::FOPEN_CACHE_DIR, reply);
+        let keep = FopenFlags::FOPEN_KEEP_CACHE | FopenFlags::FOPEN_CACHE_DIR;
+        match self.tree().can_change() {
+            true => self.open_handle(None, FopenFlags::empty(), reply),
+            false => self.open_handle(Some(InitFlags::FUSE_NO_OPENDIR_SUPPORT), keep, reply),
+        }
     }
 
     fn release(
@@ -221,7 +272,11 @@ impl Filesystem for Requests {
         _: Option<LockOwner>,
         reply: ReplyData,
     ) {
-        self.served.read(ReadRequest { file, offset, len: len.into(), reply });
+        self.reader.read(
+            &self.served,
+            &self.pusher,
+            ReadRequest { file, offset, len: len.into(), reply },
+        );
     }
 
     fn lseek(

@@ -78,6 +78,15 @@ impl Mount {
         value.unwrap().trim().into()
     }
 
+    /// What the server's descriptors lead to.
+    pub fn server_files(&self) -> Vec<PathBuf> {
+        let folder = format!("/proc/{}/fd", self.server().as_raw_nonzero());
+        std::fs::read_dir(folder)
+            .unwrap()
+            .filter_map(|fd| fd.ok()?.path().read_link().ok())
+            .collect()
+    }
+
     /// An idle mount uses no processor: none of its threads so much as wakes.
     pub fn wait_until_idle(&self) {
         let processes = [self.server(), self.supervisor()].map(|id| id.as_raw_nonzero());
@@ -141,7 +150,7 @@ impl Drop for Mount {
 pub struct Totals(String);
 
 impl Totals {
-    /// `name` is `decoded`, `decoded_ahead` or `pushed`.
+    /// `name` is `decoded`, `decoded_ahead`, `unpacked` or `pushed`.
     #[track_caller]
     pub fn bytes(&self, name: &str) -> u64 {
         let value = |word: &str| word.strip_prefix(name)?.strip_prefix('=')?.parse().ok();

@@ -8,10 +8,10 @@ mod plan;
 
 use fuser::{INodeNo, Notifier};
 use parking_lot::{Condvar, Mutex};
-pub(super) use plan::Turn;
 use plan::{Piece, Plan};
 
-use super::Served;
+use super::lineage::Turn;
+use super::served::Served;
 use crate::bytes::Counter;
 use crate::error::{Result, contain_panic};
 
@@ -63,29 +63,33 @@ impl Pusher {
             }
         }
     }
-}
 
-impl Served {
-    pub(super) fn push_forever(&self, kernel: &Notifier) {
+    pub fn run(&self, served: &Served, kernel: &Notifier) -> ! {
         let mut scratch = Vec::new();
         loop {
-            let piece = self.pusher.wait_for_piece();
+            let piece = self.wait_for_piece();
             // Errors are left for the reader to meet.
-            if contain_panic(|| self.push(&piece, kernel, &mut scratch)).is_err() {
-                self.pusher.plan.lock().note_read_on(piece.turn);
+            if contain_panic(|| self.push(served, &piece, kernel, &mut scratch)).is_err() {
+                self.plan.lock().note_read_on(piece.turn);
             }
         }
     }
 
-    fn push(&self, piece: &Piece, kernel: &Notifier, scratch: &mut Vec<u8>) -> Result<()> {
+    fn push(
+        &self,
+        served: &Served,
+        piece: &Piece,
+        kernel: &Notifier,
+        scratch: &mut Vec<u8>,
+    ) -> Result<()> {
         let Piece { file, offset, len, .. } = *piece;
-        let bytes = self.open(file)?;
-        self.ahead.note_read_beneath(&bytes, offset, len);
+        let bytes = served.open(file)?;
+        served.ahead.note_read_beneath(&bytes, offset, len);
         bytes.with_range(offset, len as usize, scratch, |data| {
-            if self.pusher.plan.lock().claim(piece) {
-                self.image.check_unchanged(file)?;
+            if self.plan.lock().claim(piece) {
+                served.image.check_unchanged(file)?;
                 kernel.store(INodeNo(file), offset, data)?;
-                self.pusher.pushed.add(len);
+                self.pushed.add(len);
             }
             Ok(())
         })?

@@ -7,6 +7,7 @@
 
 use std::collections::VecDeque;
 
+use crate::mount::fuse::lineage::Turn;
 use crate::tree::NodeId;
 
 /// How many of the files listed last are remembered. So many take 1.5 MiB.
@@ -23,9 +24,6 @@ const LONGEST_LEAD: u64 = 8 << 20;
 const PIECE: u64 = 256 << 10;
 
 const PAGE: u64 = 4096;
-
-/// A file's place in the order of listing.
-pub(crate) type Turn = u64;
 
 #[derive(Default)]
 pub(super) struct Plan {

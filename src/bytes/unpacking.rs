@@ -1,0 +1,91 @@
+//! What the compressed streams of one process share.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Weak};
+
+use parking_lot::{Mutex, RwLock};
+
+use super::spill::Spill;
+use crate::error::Result;
+
+/// A source that hands out bytes before it has reached their check.
+pub(crate) trait Provisional: Send + Sync {
+    /// Tests the checks of all that has been handed out.
+    fn settle(&self) -> Result<()>;
+}
+
+/// What a stream has to tell whoever runs it.
+#[derive(Clone, Copy)]
+pub(crate) enum News {
+    /// A reader is still waiting, and so many bytes have been unpacked. `None` once it has its own.
+    Waiting(Option<u64>),
+    /// Bytes that were handed out have failed their check.
+    Retracted,
+}
+
+type Listener = Box<dyn Fn(News) + Send + Sync>;
+
+#[derive(Default)]
+pub(crate) struct Unpacking {
+    /// Held by the streams, so that an image without one keeps no file.
+    spill: Mutex<Weak<Spill>>,
+    is_eager: AtomicBool,
+    is_ending: AtomicBool,
+    provisional: Mutex<Vec<Weak<dyn Provisional>>>,
+    listener: RwLock<Option<Listener>>,
+}
+
+impl Unpacking {
+    pub fn spill_to(&self, spill: &Arc<Spill>) {
+        *self.spill.lock() = Arc::downgrade(spill);
+    }
+
+    pub(super) fn spill(&self) -> Option<Arc<Spill>> {
+        self.spill.lock().upgrade()
+    }
+
+    /// Lets streams decode what nobody has asked for yet, as suits a mount.
+    pub fn be_eager(&self) {
+        self.is_eager.store(true, Ordering::Relaxed);
+    }
+
+    pub(super) fn is_eager(&self) -> bool {
+        self.is_eager.load(Ordering::Relaxed)
+    }
+
+    /// Whether nothing more will be read, so that nothing need be kept.
+    pub(super) fn is_ending(&self) -> bool {
+        self.is_ending.load(Ordering::Relaxed)
+    }
+
+    pub fn listen(&self, listener: impl Fn(News) + Send + Sync + 'static) {
+        *self.listener.write() = Some(Box::new(listener));
+    }
+
+    pub(super) fn tell(&self, news: News) {
+        self.listener.read().iter().for_each(|listener| listener(news));
+    }
+
+    pub fn add_provisional(&self, source: Weak<dyn Provisional>) {
+        let mut sources = self.provisional.lock();
+        sources.retain(|source| source.strong_count() > 0);
+        sources.push(source);
+    }
+
+    pub fn has_provisional(&self) -> bool {
+        self.provisional.lock().iter().any(|source| source.strong_count() > 0)
+    }
+
+    /// Fails unless all that has been handed out passes its check, however far ahead that lies.
+    pub fn settle(&self) -> Result<()> {
+        let sources = self.provisional.lock().clone();
+        // The inner ones first: their checks draw more from the outer ones.
+        sources.iter().rev().filter_map(Weak::upgrade).try_for_each(|source| source.settle())
+    }
+
+    /// As [`settle`](Self::settle), at the end of a command.
+    pub fn finish(&self) -> Result<()> {
+        self.is_ending.store(true, Ordering::Relaxed);
+        self.settle()
+    }
+}
