@@ -44,8 +44,10 @@ impl Shelf {
         let holds = |file: &Examined| {
             let is_there =
                 |path, node| resolve(&*host.tree, path, false).is_ok_and(|found| found == node);
-            (is_same || !file.has_looked_around)
-                && !matches!(&file.gives, Gives::Fault(error) if error.kind() == ErrorKind::Io)
+            // The host may do better this time.
+            let could_not_read =
+                matches!(&file.gives, Gives::Fault(error) if error.kind() == ErrorKind::Io);
+            (if file.has_looked_around { is_same } else { !could_not_read })
                 && file.needs.iter().all(|needed| is_there(&needed.path, needed.node))
         };
         if is_same && self.examined.values().all(|file| holds(file)) {

@@ -32,10 +32,7 @@ use hunks::Hunks;
 pub(in crate::formats) fn probe(input: &Input) -> Result<Option<Box<dyn Layer>>> {
     let file = &input.bytes;
     let Some(header) = Header::read(file)? else { return Ok(None) };
-    let parent = match input.headers_only {
-        true => header.parent_sha1.map(|_| parent::unopened(file)),
-        false => parent::open(&header, input.neighbourhood)?,
-    };
+    let parent = parent::open(&header, input.neighbourhood)?;
     let medium = Hunks::open(file, &header, parent)?.slice(0, header.size);
     let metadata = metadata::read(file, header.metadata_at).context("the CHD's metadata")?;
     let cd = Cd::read(&metadata, &medium, header.version).context("the CHD's metadata")?;

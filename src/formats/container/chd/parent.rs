@@ -36,11 +36,6 @@ pub(super) fn open(header: &Header, neighbourhood: &Neighbourhood) -> Result<Opt
     })
 }
 
-/// Stands for the parent of a `child` that is only being listed.
-pub(super) fn unopened(child: &Bytes) -> Bytes {
-    Bytes::unreadable(invalid_input!("the CHD's parent is not open"), u64::MAX, child.cache())
-}
-
 fn missing(sha1: &Sha1, is_named: bool) -> Error {
     let sha1 = hex(sha1);
     if is_named {
