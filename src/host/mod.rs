@@ -5,6 +5,7 @@ mod file;
 mod folder;
 mod gate;
 pub(crate) mod log;
+pub(crate) mod namespace;
 mod opener;
 pub(crate) mod sandbox;
 mod spill;

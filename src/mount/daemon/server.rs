@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::channel::{Channel, Message};
 use crate::bytes::News;
 use crate::error::{Result, contain_panic};
+use crate::host::namespace::UserNamespace;
 use crate::host::sandbox::Role;
 use crate::image::Image;
 use crate::image::source::Source;
@@ -27,6 +28,7 @@ pub(super) fn run(files: Source, options: &Options, supervisor: Channel) -> ! {
 }
 
 fn serve(files: Source, options: &Options, supervisor: &Arc<Channel>) -> Result<()> {
+    let namespace = UserNamespace::current();
     if options.sandbox {
         files.confine(Role::Server)?;
     }
@@ -45,7 +47,7 @@ fn serve(files: Source, options: &Options, supervisor: &Arc<Channel>) -> Result<
     image.note_mounted(mounted.device)?;
     let to_tell = supervisor.clone();
     let on_idle = move || to_tell.send(Message::Idle);
-    let connection = Connection::accept(device, image, options, on_idle)?;
+    let connection = Connection::accept(device, image, options, namespace, on_idle)?;
     if mounted.can_abort {
         // Should that thread be stuck when the server is killed, the channel must close regardless.
         let channel = supervisor.clone();

@@ -32,7 +32,7 @@ fn with_hooked_file(hook: impl Fn() + Send + Sync + 'static, test: impl FnOnce(&
     image.view = nest.view().unwrap();
     let point = tempfile::tempdir().unwrap();
     let (mount, device) = Mount::new("sample".as_ref(), point.path(), &options).unwrap();
-    let connection = Connection::accept(device, image, &options, || {}).unwrap();
+    let connection = Connection::accept(device, image, &options, None, || {}).unwrap();
     let server = std::thread::spawn(|| connection.serve());
     let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| test(point.path())));
     mount.abort();

@@ -9,7 +9,7 @@ use parking_lot::Mutex;
 use crate::error::{Result, contain_panic};
 use crate::image::view::ROOT;
 use crate::text::printable;
-use crate::tree::{NodeId, Tree, second_place};
+use crate::tree::{NodeId, Tree, Walk, second_place};
 
 /// Further folders are served, but not checked for a second place. So many take 13 MiB.
 const FOLDERS_REMEMBERED: usize = 450_000;
@@ -70,6 +70,27 @@ impl Lineage {
     pub fn parent(&self, node: NodeId) -> Option<NodeId> {
         let of_folder = self.folders.lock().get(&node).map(|(parent, _)| *parent);
         of_folder.or_else(|| self.place(node).map(|place| place.folder))
+    }
+
+    /// As [`parent`](Self::parent), but searches the tree for a folder that has been forgotten, or
+    /// whose handle comes from an earlier mount.
+    pub fn seek_parent(&self, tree: &dyn Tree, folder: NodeId) -> Option<NodeId> {
+        if folder == ROOT {
+            return Some(ROOT);
+        }
+        self.parent(folder).or_else(|| {
+            let mut trail = vec![ROOT];
+            Walk::new(tree, ROOT, b"", true).waiting_for_sizes(false).find(|visit| {
+                trail.truncate(visit.depth + 1);
+                trail.push(visit.node);
+                visit.node == folder
+            })?;
+            // The kernel asks for each of these next.
+            for pair in trail.windows(2) {
+                self.note_place(pair[1], Place { folder: pair[0], cursor: 0, turn: None });
+            }
+            trail.into_iter().nth_back(1)
+        })
     }
 
     /// The kernel retries, and so do programs: one line for each node is enough.

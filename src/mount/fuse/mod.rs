@@ -8,6 +8,7 @@ mod reply;
 mod requests;
 mod served;
 mod tidy;
+mod xattrs;
 
 use std::io;
 use std::os::fd::OwnedFd;
@@ -22,6 +23,7 @@ use served::Served;
 
 use crate::bytes::News;
 use crate::error::{Context, Result};
+use crate::host::namespace::UserNamespace;
 use crate::image::{Behind, Image};
 use crate::options::Options;
 use crate::tree::Tree;
@@ -46,6 +48,7 @@ impl Connection {
         device: OwnedFd,
         image: Image,
         options: &Options,
+        namespace: Option<UserNamespace>,
         on_idle: impl Fn() + Send + 'static,
     ) -> Result<Self> {
         let idle =
@@ -56,9 +59,10 @@ impl Connection {
         let mut config = Config::default();
         config.n_threads = Some((threads + SPARE_THREADS) * factor);
         let reader = Reader::new(threads * factor, threads);
-        let requests = Requests::new(served.clone(), reader, pusher.clone(), options);
-        // The kernel decides who may use the mount.
-        let session = Session::from_fd(requests, device, SessionACL::All, config);
+        let requests = Requests::new(served.clone(), reader, pusher.clone(), options, namespace);
+        // Otherwise the kernel decides who may use the mount.
+        let users = if options.allow_root { SessionACL::RootAndOwner } else { SessionACL::All };
+        let session = Session::from_fd(requests, device, users, config);
         let connection =
             Self { session: session.context("the kernel refused the connection")?, served, pusher };
         connection.take_back_what_fails();

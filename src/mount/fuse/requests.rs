@@ -10,9 +10,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use fuser::{
-    Errno, FileAttr, FileHandle, FileType, Filesystem, FopenFlags, Generation, INodeNo, InitFlags,
-    KernelConfig, LockOwner, OpenFlags, ReplyAttr, ReplyData, ReplyDirectory, ReplyDirectoryPlus,
-    ReplyEmpty, ReplyEntry, ReplyLseek, ReplyOpen, ReplyStatfs, ReplyXattr, Request,
+    AccessFlags, Errno, FileAttr, FileHandle, FileType, Filesystem, FopenFlags, Generation,
+    INodeNo, InitFlags, KernelConfig, LockOwner, OpenFlags, ReplyAttr, ReplyData, ReplyDirectory,
+    ReplyDirectoryPlus, ReplyEmpty, ReplyEntry, ReplyLseek, ReplyOpen, ReplyStatfs, ReplyXattr,
+    Request,
 };
 
 use super::lineage::Place;
@@ -20,8 +21,10 @@ use super::push::Pusher;
 use super::reader::{ReadRequest, Reader};
 use super::reply::{bare_attr, file_attr, send_xattr};
 use super::served::Served;
+use super::xattrs::XattrFilter;
 use crate::bytes::WIDE_READ;
 use crate::error::{Result, contain_panic};
+use crate::host::namespace::UserNamespace;
 use crate::options::Options;
 use crate::text::printable;
 use crate::tree::{FileKind, NAME_MAX, NodeId, Tree};
@@ -44,7 +47,11 @@ pub(super) struct Requests {
     reader: Reader,
     pusher: Arc<Pusher>,
     lifetime: Duration,
-    enforce_acls: bool,
+    /// Part of each file handle. A folder's numbers mean something else in its next mount.
+    generation: Generation,
+    /// The kernel lets everyone in, so it may answer nobody by itself.
+    checks_users: bool,
+    xattrs: XattrFilter,
     offered: InitFlags,
 }
 
@@ -57,13 +64,19 @@ impl Requests {
         reader: Reader,
         pusher: Arc<Pusher>,
         options: &Options,
+        namespace: Option<UserNamespace>,
     ) -> Self {
-        let usual = if served.image.view.can_change() { WHILE_FRESH } else { FOREVER };
+        let now = std::time::UNIX_EPOCH.elapsed().unwrap_or_default().as_micros() as u32;
+        let (usual, generation) =
+            if served.image.view.can_change() { (WHILE_FRESH, now) } else { (FOREVER, 0) };
+        let lifetime = served.idle.as_ref().map_or(usual, |idle| idle.cache_lifetime());
         Self {
-            lifetime: served.idle.as_ref().map_or(usual, |idle| idle.cache_lifetime()),
+            lifetime: if options.allow_root { Duration::ZERO } else { lifetime },
+            generation: Generation(generation.into()),
+            checks_users: options.allow_root,
             reader,
             pusher,
-            enforce_acls: options.allow_other,
+            xattrs: XattrFilter { namespace, enforces_acls: options.allow_other },
             offered: InitFlags::empty(),
             served,
         }
@@ -81,6 +94,23 @@ impl Requests {
         // If there is no thread, the reply is dropped, which is EIO.
         let served = self.served.clone();
         let _ = std::thread::Builder::new().name("measure".into()).spawn(move || answer(&served));
+    }
+
+    /// Answers for a file handle whose node the kernel has forgotten, or with `of_parent`, for the
+    /// folder above it. The number comes from outside, so a bad one is no fault of the image.
+    fn recall(&self, node: NodeId, of_parent: bool, reply: ReplyEntry) {
+        let (lifetime, generation) = (self.lifetime, self.generation);
+        self.once_measured(node, move |Served { image, lineage, .. }| {
+            let found = contain_panic(|| {
+                let node =
+                    if of_parent { lineage.seek_parent(&image.view, node) } else { Some(node) };
+                node.map(|node| Ok(file_attr(node, &image.view.attributes(node)?))).transpose()
+            });
+            match found {
+                Ok(Some(attr)) => reply.entry(&lifetime, &attr, generation),
+                _ => reply.error(Errno::ESTALE),
+            }
+        });
     }
 
     /// Gives `add` the entries of `folder` from `position`, until it says that it is full.
@@ -138,6 +168,7 @@ impl Requests {
     fn open_handle(&self, optional: Option<InitFlags>, flags: FopenFlags, reply: ReplyOpen) {
         match &self.served.idle {
             Some(idle) => idle.count_handles(1),
+            None if self.checks_users => {}
             None if optional.is_some_and(|flag| self.offered.contains(flag)) => {
                 return reply.error(Errno::ENOSYS);
             }
@@ -169,8 +200,9 @@ impl Filesystem for Requests {
         let mut wanted = InitFlags::FUSE_DO_READDIRPLUS
             | InitFlags::FUSE_PARALLEL_DIROPS
             | InitFlags::FUSE_ASYNC_DIO
+            | InitFlags::FUSE_EXPORT_SUPPORT
             | InitFlags::FUSE_CACHE_SYMLINKS;
-        wanted.set(InitFlags::FUSE_POSIX_ACL, self.enforce_acls);
+        wanted.set(InitFlags::FUSE_POSIX_ACL, self.xattrs.enforces_acls);
         self.offered = config.capabilities();
         // Each of these can fail only for what the kernel does not offer, or a value of 0.
         let _ = config.add_capabilities(wanted & self.offered);
@@ -182,7 +214,10 @@ impl Filesystem for Requests {
 
     fn lookup(&self, _: &Request, INodeNo(folder): INodeNo, name: &OsStr, reply: ReplyEntry) {
         let name = name.as_bytes();
-        let (name, lifetime) = (name.to_vec(), self.lifetime);
+        if let b"." | b".." = name {
+            return self.recall(folder, name == b"..", reply);
+        }
+        let (name, lifetime, generation) = (name.to_vec(), self.lifetime, self.generation);
         let node = match self.served.attempt(folder, || self.tree().lookup(folder, &name)) {
             Ok(Some(node)) => node,
             Ok(None) if name.len() > NAME_MAX => return reply.error(Errno::ENAMETOOLONG),
@@ -197,7 +232,7 @@ impl Filesystem for Requests {
         }
         self.once_measured(node, move |served| {
             match contain_panic(|| introduce(served, folder, &name, node)) {
-                Ok(attr) => reply.entry(&lifetime, &attr, Generation(0)),
+                Ok(attr) => reply.entry(&lifetime, &attr, generation),
                 Err(error) => {
                     reply.error(served.report(node, folder, &error.context(printable(name))))
                 }
@@ -216,6 +251,22 @@ impl Filesystem for Requests {
         self.once_measured(node, move |served| {
             match served.attempt(node, || served.image.view.attributes(node)) {
                 Ok(attributes) => reply.attr(&lifetime, &file_attr(node, &attributes)),
+                Err(errno) => reply.error(errno),
+            }
+        });
+    }
+
+    /// Asked only where modes bind nobody. Even there, the kernel runs no file without an `x` bit.
+    fn access(&self, _: &Request, INodeNo(node): INodeNo, mask: AccessFlags, reply: ReplyEmpty) {
+        if !mask.contains(AccessFlags::X_OK) {
+            return reply.ok();
+        }
+        self.once_measured(node, move |served| {
+            match served.attempt(node, || served.image.view.attributes(node)) {
+                Ok(it) if it.kind == FileKind::Directory || it.permissions & 0o111 != 0 => {
+                    reply.ok()
+                }
+                Ok(_) => reply.error(Errno::EACCES),
                 Err(errno) => reply.error(errno),
             }
         });
@@ -327,7 +378,7 @@ impl Filesystem for Requests {
         mut reply: ReplyDirectoryPlus,
     ) {
         let add = |(name, attr, next, lifetime): Listed| {
-            reply.add(attr.ino, next, name, &lifetime, &attr, Generation(0))
+            reply.add(attr.ino, next, name, &lifetime, &attr, self.generation)
         };
         match self.list(folder, position, add) {
             Ok(()) => reply.ok(),
@@ -338,7 +389,9 @@ impl Filesystem for Requests {
     fn getxattr(&self, _: &Request, node: INodeNo, name: &OsStr, room: u32, reply: ReplyXattr) {
         let xattrs = self.served.attempt(node.0, || self.tree().xattrs(node.0));
         let value = xattrs.and_then(|xattrs| {
-            let found = xattrs.into_iter().find(|xattr| xattr.name == name.as_bytes());
+            // The kernel has seen to it that the caller may ask.
+            let found =
+                self.xattrs.apply(xattrs, Some(0)).find(|xattr| xattr.name == name.as_bytes());
             found.map(|xattr| xattr.value).ok_or(Errno::ENODATA)
         });
         send_xattr(reply, room, value);
@@ -346,11 +399,8 @@ impl Filesystem for Requests {
 
     fn listxattr(&self, request: &Request, INodeNo(node): INodeNo, room: u32, reply: ReplyXattr) {
         let names = self.served.attempt(node, || self.tree().xattrs(node)).map(|xattrs| {
-            let names = xattrs.into_iter().map(|xattr| xattr.name);
-            // The kernel lets only root read these.
-            let visible =
-                names.filter(|name| request.uid() == Some(0) || !name.starts_with(b"trusted."));
-            visible.flat_map(|name| name.into_iter().chain([0])).collect()
+            let visible = self.xattrs.apply(xattrs, request.uid());
+            visible.flat_map(|xattr| xattr.name.into_iter().chain([0])).collect()
         });
         send_xattr(reply, room, names);
     }
