@@ -29,29 +29,41 @@ need_build_tools() {
     need_packages gcc libc6-dev
 }
 
-# Unpacks Debian 13's erofs-utils into target/, since Debian 12's lacks erofsfuse, zstd and
-# fragments. Its programs run with that release's own C library.
-need_new_erofs_utils() {
-    local home=$PWD/target/erofs-utils loader program
-    [[ -x $home/bin/erofsfuse ]] && return
+# need_debian_13 FOLDER PACKAGE,... PROGRAM...
+# Unpacks packages of Debian 13 into FOLDER, unless FOLDER/bin has all the programs already. Those
+# run with that release's own C library.
+need_debian_13() {
+    local home=$1 packages=$2 loader libraries program unpacked missing=()
+    shift 2
+    for program; do
+        [[ -x $home/bin/$program ]] || missing+=("$program")
+    done
+    ((${#missing[@]})) || return 0
     need_packages mmdebstrap
-    echo "Unpacking erofs-utils of Debian 13 into target/erofs-utils"
+    echo "Unpacking $packages of Debian 13 into $home" >&2
     as_root rm -rf "$home"
     mkdir -p "$home/bin"
     # apt downloads as a user of its own, who may have no way into the project's folder.
-    local unpacked
     unpacked=$(mktemp -d)
-    as_root mmdebstrap --quiet --variant=extract --include=erofs-utils,erofsfuse trixie "$unpacked"
-    as_root cp -R "$unpacked/usr" "$home/usr"
+    as_root mmdebstrap --quiet --variant=extract --include="$packages" trixie "$unpacked"
+    as_root mv "$unpacked/usr" "$home/usr"
     as_root chown -R "$(id -u):$(id -g)" "$home"
     as_root rm -rf "$unpacked"
     loader=$(cd "$home" && find usr/lib/*-linux-* -maxdepth 1 -name 'ld-linux*' | head -n 1)
-    for program in mkfs.erofs dump.erofs fsck.erofs erofsfuse; do
+    # chdman links to SDL, and so to a library that PulseAudio keeps in a folder of its own.
+    libraries="\$home/${loader%/*}:\$home/${loader%/*}/pulseaudio"
+    for program; do
         cat >"$home/bin/$program" <<EOF
 #!/bin/sh
 home=\${0%/*}/..
-exec "\$home/$loader" --library-path "\$home/${loader%/*}" "\$home/usr/bin/$program" "\$@"
+exec "\$home/$loader" --library-path "$libraries" "\$home/usr/bin/$program" "\$@"
 EOF
         chmod +x "$home/bin/$program"
     done
+}
+
+# Debian 12's erofs-utils lacks erofsfuse, zstd and fragments.
+need_new_erofs_utils() {
+    need_debian_13 "$PWD/target/erofs-utils" erofs-utils,erofsfuse \
+        mkfs.erofs dump.erofs fsck.erofs erofsfuse
 }

@@ -1,196 +1,116 @@
-//! One timed run of zimg or of a peer, on a fresh mount.
+//! zimg and its peers, and how each is started.
 
-use std::collections::HashMap;
-use std::os::unix::process::CommandExt;
-use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
-use std::sync::{LazyLock, Mutex};
-use std::time::{Duration, Instant};
-
-use liblzma::stream::{Action, Filters, Stream};
-
-use crate::images::{AARU_BLOCK, Format, Image, folder};
-use crate::output;
-use crate::sources::{LARGE_BYTES, LARGE_NAME, Source};
-use crate::work::{self, Work};
-
-const NOBODY: u32 = 65534;
+use crate::work::Work;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Contender {
     Zimg,
-    ZimgAsUser,
+    /// Another build of zimg.
+    Baseline,
+    /// A FUSE server that answers from memory.
+    Floor,
     Erofsfuse,
-    Kernel,
+    Squashfuse,
+    Fuse2fs,
     Fuseiso,
     Wfuse,
+    Nbdkit,
+    QemuNbd,
+    Kernel,
+    XzThenKernel,
+    Pigz,
+    Xz,
+    Chdman,
+    Head,
     FsckErofs,
     Bsdtar,
-    /// liblzma alone, on an image that is already in memory.
     OneThread,
 }
 
-pub struct Sample {
-    pub time: Duration,
-    /// The most anonymous memory that the mount's processes were seen to hold.
-    pub memory: u64,
+/// What has happened when a contender's command ends.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Manner {
+    /// The files are there to be worked on: mounted, or unpacked into a tmpfs.
+    Prepares,
+    /// It ends only when it is unmounted.
+    Serves,
+    /// The command is the work, and leaves the files in a tmpfs.
+    Unpacks,
+    /// The command is the work, and leaves nothing.
+    Reads,
+}
+
+pub struct Launch {
+    pub manner: Manner,
+    /// The image and the mount point follow these. `$SUBJECT` is where the work's file belongs.
+    pub words: Vec<&'static str>,
 }
 
 impl Contender {
     pub fn name(self) -> &'static str {
         match self {
-            Self::Zimg | Self::ZimgAsUser => "zimg",
+            Self::Zimg => "zimg",
+            Self::Baseline => "baseline",
+            Self::Floor => "floor",
             Self::Erofsfuse => "erofsfuse",
-            Self::Kernel => "kernel",
+            Self::Squashfuse => "squashfuse_ll",
+            Self::Fuse2fs => "fuse2fs",
             Self::Fuseiso => "fuseiso",
             Self::Wfuse => "wfuse",
+            Self::Nbdkit => "nbdkit",
+            Self::QemuNbd => "qemu-nbd",
+            Self::Kernel => "kernel",
+            Self::XzThenKernel => "xz, then kernel",
+            Self::Pigz => "pigz, then reading",
+            Self::Xz => "xz -dc -T0",
+            Self::Chdman => "chdman",
+            Self::Head => "head",
             Self::FsckErofs => "fsck.erofs",
             Self::Bsdtar => "bsdtar",
             Self::OneThread => "one thread",
         }
     }
 
-    /// With `check`, compares what was read with the source once the clock has stopped.
-    pub fn run(self, image: Image, work: Work, check: bool) -> Sample {
-        let path = image.path();
-        std::io::copy(&mut std::fs::File::open(&path).unwrap(), &mut std::io::sink()).unwrap();
-        match (self, work) {
-            (Self::OneThread, _) => Sample { time: decode_aaru(image), memory: 0 },
-            (_, Work::Extract) => Sample { time: self.extract(image, check), memory: 0 },
-            _ => self.mount_and_work(image, work, check),
-        }
+    pub fn is_zimg(self) -> bool {
+        matches!(self, Self::Zimg | Self::Baseline)
     }
 
-    fn command(self, program: &str) -> Command {
-        let ours = folder().join("run").join(program);
-        let mut command = Command::new(if ours.exists() { ours } else { program.into() });
-        if self == Self::ZimgAsUser {
-            command.uid(NOBODY).gid(NOBODY);
-        }
-        command.current_dir("/");
-        command
+    /// Whether one timing, as root, serves for both users.
+    pub fn runs_only_as_root(self) -> bool {
+        matches!(self, Self::Kernel | Self::XzThenKernel | Self::OneThread)
     }
 
-    fn mount_and_work(self, image: Image, work: Work, check: bool) -> Sample {
-        let (point, path) = (folder().join("run/mnt"), image.path());
-        let (program, arguments): (_, &[_]) = match self {
-            Self::Zimg | Self::ZimgAsUser => ("zimg", &["mount"]),
-            Self::Kernel => ("mount", &["-t", "erofs", "-o", "ro,loop"]),
-            Self::Fuseiso => ("fuseiso", &["-n"]),
-            _ => (self.name(), &[]),
-        };
-        let mut mount = self.command(program);
-        mount.args(arguments).args([&path, &point]).stdout(Stdio::null()).stderr(Stdio::null());
-        let start = Instant::now();
-        assert!(mount.status().unwrap().success(), "{mount:?} failed");
-        output(self.command("test").arg("-e").arg(self.target(image, &point)));
-        let mut time = start.elapsed();
-
-        let daemons = processes_naming(&point);
-        let mut memory = anonymous_memory(&daemons);
-        if work != Work::Mount {
-            let mut worker = self.command("bench");
-            worker.args([work::FLAG, work.name()]).arg(self.target(image, &point));
-            let mut worker = worker.stdout(Stdio::piped()).spawn().unwrap();
-            while worker.try_wait().unwrap().is_none() {
-                std::thread::sleep(Duration::from_millis(50));
-                memory = memory.max(anonymous_memory(&daemons));
+    pub fn launch(self, work: Work) -> Launch {
+        use Manner::*;
+        let sh = |script| vec!["sh", "-ec", script, "sh"];
+        let (manner, words) = match self {
+            Self::Zimg | Self::Baseline if work == Work::Extract => {
+                (Unpacks, vec![self.name(), "extract"])
             }
-            let seconds = String::from_utf8(worker.wait_with_output().unwrap().stdout).unwrap();
-            time = Duration::from_secs_f64(seconds.trim().parse().expect("the work failed"));
-        }
-        // Empty files have no bytes to check.
-        if check && work != Work::Mount && !matches!(image.source, Source::Names { .. }) {
-            self.check(image, &self.target(image, &point));
-        }
-        output(Command::new("umount").arg(&point));
-        while daemons.iter().any(|daemon| anonymous_memory(std::slice::from_ref(daemon)) > 0) {
-            std::thread::sleep(Duration::from_millis(2));
-        }
-        Sample { time, memory }
-    }
-
-    /// What the work is done on.
-    fn target(self, image: Image, root: &Path) -> PathBuf {
-        root.join(match (image.source, image.format, self) {
-            (Source::Large, Format::Wdf, Self::Wfuse) => "iso/disc.iso",
-            (Source::Large, Format::Wdf, _) => "large.iso",
-            (Source::Large, Format::AaruLzma, _) => "large.img",
-            (Source::Large, ..) => LARGE_NAME,
-            _ => ".",
-        })
-    }
-
-    fn check(self, image: Image, found: &Path) {
-        static EXPECTED: LazyLock<Mutex<HashMap<String, String>>> = LazyLock::new(Mutex::default);
-        let checksum = |who: Self, path: &Path| {
-            output(who.command("bench").args([work::FLAG, work::CHECKSUM]).arg(path))
+            Self::Zimg | Self::Baseline => (Prepares, vec![self.name(), "mount"]),
+            Self::Floor => (Serves, vec!["bench", crate::floor::FLAG]),
+            Self::Erofsfuse | Self::Squashfuse | Self::Wfuse => (Prepares, vec![self.name()]),
+            Self::Fuse2fs => (Prepares, sh(r#"exec fuse2fs "$1" "$2" -o ro,fakeroot"#)),
+            Self::Fuseiso => (Prepares, vec!["fuseiso", "-n"]),
+            Self::Nbdkit => {
+                (Serves, sh(r#"nbdfuse -r "$SUBJECT" --command nbdkit -sr --filter=xz file "$1""#))
+            }
+            Self::QemuNbd => {
+                (Serves, sh(r#"nbdfuse -r "$SUBJECT" --socket-activation qemu-nbd -rf qcow2 "$1""#))
+            }
+            Self::Kernel => (Prepares, vec!["mount", "-o", "ro,loop"]),
+            Self::XzThenKernel => (
+                Prepares,
+                sh(r#"xz -dc -T0 "$1" >"$2/disk"; mount -m -o ro,loop "$2/disk" "$SUBJECT""#),
+            ),
+            Self::Pigz => (Prepares, sh(r#"pigz -dc "$1" >"$SUBJECT""#)),
+            Self::Xz => (Reads, sh(r#"xz -dc -T0 "$1""#)),
+            Self::Chdman => (Unpacks, sh(r#"chdman extractcd -i "$1" -o "$2/cue" -ob "$SUBJECT""#)),
+            Self::Head => (Reads, sh(r#"head -qc 4096 "$1"/*"#)),
+            Self::FsckErofs => (Unpacks, sh(r#"fsck.erofs --extract="$2" "$1""#)),
+            Self::Bsdtar => (Unpacks, sh(r#"bsdtar -xf "$1" -C "$2""#)),
+            Self::OneThread => unreachable!("it runs within the benchmark"),
         };
-        let source =
-            Self::Zimg.target(Image { format: Format::Iso, ..image }, &image.source.path());
-        let mut expected = EXPECTED.lock().unwrap();
-        let expected =
-            expected.entry(image.source.name()).or_insert_with(|| checksum(Self::Zimg, &source));
-        assert_eq!(&checksum(self, found), expected, "{} gave wrong bytes", self.name());
+        Launch { manner, words }
     }
-
-    /// Into memory, so that the disk's speed plays no part.
-    fn extract(self, image: Image, check: bool) -> Duration {
-        let (path, out) = (image.path(), folder().join("run/out/tree"));
-        output(self.command("mkdir").arg(&out));
-        let mut command = self.command(self.name());
-        match self {
-            Self::FsckErofs => command.arg(format!("--extract={}", out.display())).arg(path),
-            Self::Bsdtar => command.arg("-xf").arg(path).arg("-C").arg(&out),
-            _ => command.arg("extract").args([&path, &out]),
-        };
-        let start = Instant::now();
-        output(&mut command);
-        let time = start.elapsed();
-        if check {
-            self.check(image, &out);
-        }
-        std::fs::remove_dir_all(out).unwrap();
-        time
-    }
-}
-
-fn decode_aaru(image: Image) -> Duration {
-    let (stored, blocks) = (std::fs::read(image.path()).unwrap(), image.aaru_blocks());
-    let (mut block, mut total, start) = (vec![0; AARU_BLOCK], 0, Instant::now());
-    for [from, to] in blocks {
-        let (properties, payload) = stored[from..to].split_at(5);
-        let mut filters = Filters::new();
-        let mut stream =
-            Stream::new_raw_decoder(filters.lzma1_properties(properties).unwrap()).unwrap();
-        stream.process(payload, &mut block, Action::Run).unwrap();
-        total += stream.total_out();
-    }
-    assert_eq!(total, LARGE_BYTES);
-    start.elapsed()
-}
-
-/// The `/proc` folders of the processes that have `point` among their arguments.
-fn processes_naming(point: &Path) -> Vec<PathBuf> {
-    let names_it = |process: &PathBuf| {
-        let arguments = std::fs::read(process.join("cmdline")).unwrap_or_default();
-        arguments
-            .split(|byte| *byte == 0)
-            .any(|argument| argument == point.as_os_str().as_encoded_bytes())
-    };
-    std::fs::read_dir("/proc")
-        .unwrap()
-        .flatten()
-        .map(|entry| entry.path())
-        .filter(names_it)
-        .collect()
-}
-
-fn anonymous_memory(processes: &[PathBuf]) -> u64 {
-    let of = |process: &PathBuf| {
-        let status = std::fs::read_to_string(process.join("status")).ok()?;
-        let line = status.lines().find_map(|line| line.strip_prefix("RssAnon:"))?;
-        line.trim_end_matches("kB").trim().parse::<u64>().ok()
-    };
-    processes.iter().filter_map(of).sum::<u64>() << 10
 }

@@ -1,98 +1,114 @@
-//! The images, each written once and then kept.
+//! The images, and where their source's bytes show in a mount.
 
-use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::path::PathBuf;
 
-use crate::aaru_writer;
-use crate::sources::{LARGE_NAME, Source};
+use crate::sources::Source;
+use crate::store::{made_once, recipe};
+use crate::{aaru, cd};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Format {
     ErofsLz4,
     ErofsZstd,
     ErofsLzma,
+    ErofsInIso,
     Zisofs,
     Iso,
+    RawBin,
     Wdf,
     AaruLzma,
+    SquashZstd,
+    SquashXz,
+    Ext4,
+    Ext4InXz,
+    Qcow2,
+    Xz,
+    Gzip,
+    Chd,
+    ChdInFolder,
+    FileInFolder,
+    ThousandChds,
+    TenThousandChds,
 }
-
-/// What a block of the AaruFormat image decodes to.
-pub const AARU_BLOCK: usize = 2 << 20;
 
 impl Format {
     pub fn name(self) -> &'static str {
+        self.name_and_extension().0
+    }
+
+    /// The extension is also the name of the recipe.
+    fn name_and_extension(self) -> (&'static str, &'static str) {
         match self {
-            Self::ErofsLz4 => "EROFS LZ4",
-            Self::ErofsZstd => "EROFS zstd 64K",
-            Self::ErofsLzma => "EROFS LZMA fragments",
-            Self::Zisofs => "zisofs",
-            Self::Iso => "plain ISO",
-            Self::Wdf => "WDF",
-            Self::AaruLzma => "AaruFormat LZMA",
+            Self::ErofsLz4 => ("EROFS LZ4", "lz4"),
+            Self::ErofsZstd => ("EROFS zstd 64K", "zstd"),
+            Self::ErofsLzma => ("EROFS LZMA fragments", "lzma"),
+            Self::ErofsInIso => ("EROFS nested in ISO", "lz4.iso"),
+            Self::Zisofs => ("zisofs", "zisofs"),
+            Self::Iso => ("plain ISO", "iso"),
+            Self::RawBin => ("raw .bin", "bin"),
+            Self::Wdf => ("WDF", "wdf"),
+            Self::AaruLzma => ("AaruFormat LZMA", "aaruf"),
+            Self::SquashZstd => ("SquashFS zstd", "zstd.sqfs"),
+            Self::SquashXz => ("SquashFS xz", "xz.sqfs"),
+            Self::Ext4 => ("ext4", "ext4"),
+            Self::Ext4InXz => ("ext4 in xz", "ext4.xz"),
+            Self::Qcow2 => ("qcow2", "qcow2"),
+            Self::Xz => ("xz", "xz"),
+            Self::Gzip => ("gzip", "gz"),
+            Self::Chd => ("CHD", "chd"),
+            Self::ChdInFolder => ("CHD in a folder", "library"),
+            Self::FileInFolder => ("other file in a folder", "plain"),
+            Self::ThousandChds => ("folder of 1,000 CHDs", "1000"),
+            Self::TenThousandChds => ("folder of 10,000 CHDs", "10000"),
         }
     }
 }
 
 #[derive(Clone, Copy)]
-pub struct Image {
-    pub format: Format,
-    pub source: Source,
-}
+pub struct Image(pub Format, pub Source);
 
 impl Image {
+    pub fn file_name(self) -> String {
+        format!("{}.{}", self.1.name(), self.0.name_and_extension().1)
+    }
+
     pub fn path(self) -> PathBuf {
-        let (extension, script) = match self.format {
-            Format::ErofsLz4 => ("lz4", r#"mkfs.erofs -zlz4 "$2" "$1""#),
-            Format::ErofsZstd => ("zstd", r#"mkfs.erofs -zzstd -C65536 "$2" "$1""#),
-            Format::ErofsLzma => {
-                ("lzma", r#"mkfs.erofs -zlzma -C1048576 -Eall-fragments "$2" "$1""#)
+        let (Self(format, source), kind) = (self, self.0.name_and_extension().1);
+        let as_a = |format| Self(format, source).path();
+        made_once(&self.file_name(), |to| match format {
+            Format::AaruLzma => aaru::write(&source.subject_path(), to),
+            Format::RawBin => _ = cd::write_raw(&as_a(Format::Iso), to),
+            Format::ErofsInIso => recipe(kind, &as_a(Format::ErofsLz4), to),
+            Format::Ext4InXz => recipe(kind, &as_a(Format::Ext4), to),
+            Format::Xz if source == Source::Halves => {
+                recipe("ten.xz", &Self(format, Source::Half).path(), to);
             }
-            Format::Zisofs => {
-                ("zisofs", r#"xorriso -outdev "$2" -map "$1" / -set_filter_r --zisofs / --"#)
+            Format::Xz => recipe(kind, &source.subject_path(), to),
+            Format::ChdInFolder | Format::ThousandChds | Format::TenThousandChds => {
+                recipe(kind, &as_a(Format::Chd), to);
             }
-            Format::Iso => ("iso", r#"genisoimage -R -o "$2" "$1""#),
-            Format::Wdf => ("wdf", r#"wit copy --raw --wdf2 "$1"/* "$2""#),
-            Format::AaruLzma => ("aaruf", ""),
-        };
-        let source = self.source.path();
-        made_once(&format!("{}.{extension}", self.source.name()), |image| match self.format {
-            Format::AaruLzma => write_aaru(&source.join(LARGE_NAME), image),
-            _ => drop(crate::output(
-                Command::new("sh").args(["-ec", script, "sh"]).args([&source, image]),
-            )),
+            _ => recipe(kind, &source.path(), to),
         })
     }
 
-    /// Where each block's payload starts and ends in the AaruFormat image.
-    pub fn aaru_blocks(self) -> Vec<[usize; 2]> {
-        serde_json::from_slice(&std::fs::read(folder().join("aaru-blocks.json")).unwrap()).unwrap()
+    /// What work is done on, within a mount.
+    pub fn subject(self) -> String {
+        match self.0 {
+            Format::Wdf => format!("{}.iso", self.1.name()),
+            Format::AaruLzma | Format::Qcow2 => format!("{}.img", self.1.name()),
+            Format::Ext4InXz => "contents".into(),
+            Format::ThousandChds | Format::TenThousandChds => ".".into(),
+            _ => self.1.subject(),
+        }
     }
-}
 
-fn write_aaru(medium: &Path, path: &Path) {
-    let data_shift = (AARU_BLOCK / 512).ilog2() as u8;
-    let settings = aaru_writer::Settings { data_shift, ..aaru_writer::Settings::DISK };
-    let image = aaru_writer::write(&std::fs::read(medium).unwrap(), 512, settings);
-    let blocks: Vec<_> = image.blocks.iter().map(|block| [block.start, block.end]).collect();
-    std::fs::write(folder().join("aaru-blocks.json"), serde_json::to_vec(&blocks).unwrap())
-        .unwrap();
-    std::fs::write(path, image.bytes).unwrap();
-}
-
-pub fn folder() -> PathBuf {
-    std::env::var_os("BENCH_DIR").expect("run scripts/bench").into()
-}
-
-/// The path of `name`, which `make` writes unless an earlier run has finished it.
-pub fn made_once(name: &str, make: impl FnOnce(&Path)) -> PathBuf {
-    let (path, unfinished) = (folder().join(name), folder().join(format!("unfinished-{name}")));
-    if !path.exists() {
-        eprintln!("Writing {}", path.display());
-        crate::output(Command::new("rm").arg("-rf").arg(&unfinished));
-        make(&unfinished);
-        std::fs::rename(unfinished, &path).unwrap();
-        rustix::fs::sync();
+    /// The most that zimg should hold: the default `cache_size`, and what is allowed beside it.
+    pub fn memory_bound_mib(self) -> u64 {
+        let threads = std::thread::available_parallelism().unwrap().get() as u64;
+        64 + match self.0 {
+            Format::Xz | Format::Ext4InXz => 32 + 8 * threads,
+            Format::ThousandChds | Format::TenThousandChds => 64,
+            _ => 32,
+        }
     }
-    path
 }

@@ -5,10 +5,10 @@ use std::io::{Read, Write};
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
-use crate::images::made_once;
+use crate::cd;
+use crate::store::{made_once, recipe};
 
 pub const LARGE_BYTES: u64 = 512 << 20;
-pub const LARGE_NAME: &str = "large";
 
 const TREE_FILES: usize = 15_000;
 const TREE_BYTES: u64 = 300_000_000;
@@ -19,8 +19,18 @@ pub enum Source {
     Large,
     /// The same in eight files.
     Eighths,
-    /// Headers, documents and libraries.
+    /// Its second half.
+    Half,
+    /// That half ten times over.
+    Halves,
+    /// Headers, documents, libraries and Python's standard library.
     Tree,
+    /// Ten copies of that.
+    Trees,
+    /// A `.bin` with a track of data and one of sound, and its cue sheet.
+    Disc,
+    /// The same with a little data and no sound.
+    SmallDisc,
     /// Empty files.
     Names { folders: usize, each: usize },
 }
@@ -28,23 +38,43 @@ pub enum Source {
 impl Source {
     pub fn name(self) -> String {
         match self {
-            Self::Large => "large".into(),
-            Self::Eighths => "eighths".into(),
-            Self::Tree => "tree".into(),
-            Self::Names { folders, each } => format!("names-{folders}x{each}"),
+            Self::Large => "large",
+            Self::Eighths => "eighths",
+            Self::Half => "half",
+            Self::Halves => "halves",
+            Self::Tree => "tree",
+            Self::Trees => "trees",
+            Self::Disc => "disc",
+            Self::SmallDisc => "small-disc",
+            Self::Names { folders, each } => return format!("names-{folders}x{each}"),
         }
+        .into()
+    }
+
+    /// What work is done on, within the folder.
+    pub fn subject(self) -> String {
+        match self {
+            Self::Large | Self::Half | Self::Halves => self.name(),
+            Self::Disc | Self::SmallDisc => cd::BIN.into(),
+            _ => ".".into(),
+        }
+    }
+
+    pub fn subject_path(self) -> PathBuf {
+        self.path().join(self.subject())
     }
 
     pub fn path(self) -> PathBuf {
         made_once(&self.name(), |folder| {
             std::fs::create_dir(folder).unwrap();
             match self {
-                Self::Large => write_large(&folder.join(LARGE_NAME)),
-                Self::Eighths => {
-                    let large = Self::Large.path().join(LARGE_NAME);
-                    crate::shell(folder, &format!("split -n 8 '{}'", large.display()));
-                }
+                Self::Large => write_large(&folder.join(self.subject())),
+                Self::Eighths | Self::Half => recipe(&self.name(), &Self::Large.path(), folder),
+                Self::Halves => recipe("halves", &Self::Half.path(), folder),
                 Self::Tree => write_tree(folder),
+                Self::Trees => recipe("trees", &Self::Tree.path(), folder),
+                Self::Disc => cd::write_disc(&Self::Half.subject_path(), folder),
+                Self::SmallDisc => cd::write_small_disc(&Self::Half.subject_path(), folder),
                 Self::Names { folders, each } => write_names(folder, folders, each),
             }
         })
@@ -126,5 +156,5 @@ fn write_tree(root: &Path) {
         }
     }
     assert_eq!(files, TREE_FILES, "this machine has too few files");
-    eprintln!("The tree has {files} files and {} MB", bytes / 1_000_000);
+    recipe("python", root, root);
 }

@@ -12,10 +12,10 @@ use crate::sources::{LARGE_BYTES, numbered};
 /// Asks this program to do one piece of work, and to print its time in seconds.
 pub const FLAG: &str = "--work";
 
-/// In place of a workload's name: print a checksum of what is at the path.
-pub const CHECKSUM: &str = "checksum";
-
 const READ_BYTES: usize = 128 << 10;
+
+const IMPORTS: &str = "import argparse, asyncio, decimal, doctest, email.mime.multipart, \
+    http.server, logging.handlers, pydoc, unittest.mock, xmlrpc.client";
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Work {
@@ -23,6 +23,10 @@ pub enum Work {
     Random,
     Tree,
     Walk,
+    Copy,
+    Search,
+    Start,
+    List,
     EightPlaces,
     EightFiles,
     LookUp,
@@ -37,6 +41,10 @@ impl Work {
             Self::Random => "random",
             Self::Tree => "tree",
             Self::Walk => "walk",
+            Self::Copy => "copy",
+            Self::Search => "search",
+            Self::Start => "start",
+            Self::List => "list",
             Self::EightPlaces => "eight places",
             Self::EightFiles => "eight files",
             Self::LookUp => "look-up",
@@ -46,24 +54,32 @@ impl Work {
     }
 }
 
-pub fn run_here(work: &str, path: &Path) {
+/// `scratch` is an empty folder in a tmpfs.
+pub fn run_here(work: &str, path: &Path, scratch: &Path) {
     let start = Instant::now();
     match work {
-        CHECKSUM => return println!("{}", checksum(path)),
-        "stream" => stream(path, 0, LARGE_BYTES),
+        "stream" => read_to_end(File::open(path).unwrap()),
         "random" => {
             let (file, mut random) = (File::open(path).unwrap(), fastrand::Rng::with_seed(1));
+            let pages = file.metadata().unwrap().len() / 4096;
             for _ in 0..5000 {
-                file.read_exact_at(&mut [0; 4096], random.u64(..LARGE_BYTES / 4096) * 4096)
-                    .unwrap();
+                file.read_exact_at(&mut [0; 4096], random.u64(..pages) * 4096).unwrap();
             }
         }
         "tree" => drain(Command::new("tar").args(["-cf", "-", "-C"]).arg(path).arg(".")),
         "walk" => drain(Command::new("find").arg(path).args(["-printf", "%s\n"])),
-        "eight places" => eight(|part| stream(path, part * LARGE_BYTES / 8, LARGE_BYTES / 8)),
+        "copy" => drain(Command::new("cp").arg("-r").arg(path).arg(scratch.join("copy"))),
+        "search" => drain(Command::new("rg").args(["-uuu", "-c", "EOVERFLOW"]).arg(path)),
+        "start" => drain(
+            Command::new("/usr/bin/python3")
+                .args(["-BSsc", IMPORTS])
+                .env_clear()
+                .env("PYTHONHOME", path.join("usr")),
+        ),
+        "list" => drain(Command::new("ls").arg("-l").arg(path)),
+        "eight places" => eight(|part| read_eighth(path, part * LARGE_BYTES / 8)),
         "eight files" => {
-            let name = |part| format!("xa{}", char::from(b'a' + part as u8));
-            eight(|part| stream(&path.join(name(part)), 0, LARGE_BYTES / 8));
+            eight(|part| read_eighth(&path.join(format!("xa{}", (b'a' + part as u8) as char)), 0));
         }
         // Every tenth name of the first folder, out of order.
         "look-up" => {
@@ -77,9 +93,14 @@ pub fn run_here(work: &str, path: &Path) {
     println!("{}", start.elapsed().as_secs_f64());
 }
 
-fn stream(path: &Path, from: u64, len: u64) {
+pub fn read_to_end(mut reader: impl Read) {
+    let mut buffer = vec![0; READ_BYTES];
+    while reader.read(&mut buffer).unwrap() > 0 {}
+}
+
+fn read_eighth(path: &Path, from: u64) {
     let (file, mut buffer) = (File::open(path).unwrap(), vec![0; READ_BYTES]);
-    (from..from + len)
+    (from..from + LARGE_BYTES / 8)
         .step_by(READ_BYTES)
         .for_each(|at| file.read_exact_at(&mut buffer, at).unwrap());
 }
@@ -90,27 +111,6 @@ fn eight(reader: impl Fn(u64) + Sync + Send + Copy) {
 
 fn drain(command: &mut Command) {
     let mut child = command.stdout(Stdio::piped()).spawn().unwrap();
-    let (mut pipe, mut buffer) = (child.stdout.take().unwrap(), vec![0; READ_BYTES]);
-    while pipe.read(&mut buffer).unwrap() > 0 {}
+    read_to_end(child.stdout.take().unwrap());
     assert!(child.wait().unwrap().success(), "{command:?} failed");
-}
-
-/// Of the bytes of a file, or of the names and bytes below a folder.
-fn checksum(path: &Path) -> u64 {
-    let mut digest = crc_fast::Digest::new(crc_fast::CrcAlgorithm::Crc64Nvme);
-    let status = path.metadata().unwrap();
-    if status.is_dir() {
-        let mut entries: Vec<_> =
-            path.read_dir().unwrap().map(|entry| entry.unwrap().path()).collect();
-        entries.sort();
-        for entry in entries {
-            digest.update(entry.file_name().unwrap().as_encoded_bytes());
-            digest.update(&checksum(&entry).to_le_bytes());
-        }
-    } else if status.len() > 0 {
-        let file = File::open(path).unwrap();
-        std::io::copy(&mut std::io::BufReader::with_capacity(READ_BYTES, file), &mut digest)
-            .unwrap();
-    }
-    digest.finalize()
 }
