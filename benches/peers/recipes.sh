@@ -32,7 +32,7 @@ track) track 128M ;;
 small-track) track 32K ;;
 sound)
     sox -R -n -t raw -r 44100 -c 2 -b 16 -e signed -L "$to" \
-        synth 180 brownnoise brownnoise synth sine mix 220-880 sine mix 330-660 vol 0.3
+        synth 180 brownnoise brownnoise synth 180 sine mix 220-880 sine mix 330-660 vol 0.3
     ;;
 
 # Images of a folder.

@@ -23,8 +23,7 @@ pub fn made_once(name: &str, make: impl FnOnce(&Path)) -> PathBuf {
     path
 }
 
-/// Runs an entry of `recipes.sh`.
+/// Runs an entry of `recipes.sh`. `scripts/bench` starts this program in the project's root.
 pub fn recipe(kind: &str, from: &Path, to: &Path) {
-    let script = include_str!("recipes.sh");
-    output(Command::new("bash").args(["-c", script, "recipes.sh", kind]).args([from, to]));
+    output(Command::new("bash").args(["benches/peers/recipes.sh", kind]).args([from, to]));
 }
