@@ -105,7 +105,9 @@ impl Contender {
             ),
             Self::Pigz => (Prepares, sh(r#"pigz -dc "$1" >"$SUBJECT""#)),
             Self::Xz => (Reads, sh(r#"xz -dc -T0 "$1""#)),
-            Self::Chdman => (Unpacks, sh(r#"chdman extractcd -i "$1" -o "$2/cue" -ob "$SUBJECT""#)),
+            Self::Chdman => {
+                (Unpacks, sh(r#"chdman extractcd -i "$1" -o "$2/a.cue" -ob "$SUBJECT""#))
+            }
             Self::Head => (Reads, sh(r#"head -qc 4096 "$1"/*"#)),
             Self::FsckErofs => (Unpacks, sh(r#"fsck.erofs --extract="$2" "$1""#)),
             Self::Bsdtar => (Unpacks, sh(r#"bsdtar -xf "$1" -C "$2""#)),
