@@ -7,14 +7,23 @@ use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint};
 
 pub(super) const EXAMPLES: &str = "\
 Examples:
-  zimg mount install.iso /mnt
-  zimg mount game.wdf ~/game -o view=raw
-  zimg info system.img
-  zimg ls -lR disc.aaruf contents
-  zimg cat live.iso boot/2.img -o view=parts > efi.img
-  zimg extract system.img out etc usr/bin
-  zimg verify install.iso
-  zimg umount /mnt";
+  zimg mount install.iso                    # on a new folder, ./install
+  zimg ls raspios.img.xz/contents/2/etc     # a path may go on inside an image
+  zimg extract system.img out etc usr/bin   # no mount, no root
+  zimg mount ~/games mnt                    # each CHD, CSO or RVZ as a raw disc
+  zimg umount install.iso";
+
+/// Fits a screen of 24 lines.
+const OVERVIEW: &str = "\
+{about}
+
+{usage-heading} {usage}
+
+{subcommands}{after-help}";
+
+const MORE_HELP: &str = "\
+zimg COMMAND --help describes a command; zimg mount --help lists the options of
+-o. -v says more of what is being done, and -V prints the version.";
 
 fn options_help() -> String {
     let lines = crate::options::help().map(|(option, help)| match option.len() {
@@ -24,9 +33,11 @@ fn options_help() -> String {
     format!("Options of -o, separated by commas:{}", lines.collect::<String>())
 }
 
-/// Mount and read compressed images: ISO 9660, UDF, EROFS, GameCube/Wii and AaruFormat
+/// Mount and read images of discs, disks and filesystems, compressed or not
 #[derive(Parser)]
-#[command(name = "zimg", version, after_help = format!("{EXAMPLES}\n\n{}", options_help()))]
+#[command(name = "zimg", version, help_template = OVERVIEW)]
+#[command(override_usage = "zimg COMMAND IMAGE [-o OPTIONS] ...   or, to mount: zimg IMAGE DIR")]
+#[command(after_help = format!("{EXAMPLES}\n\n{MORE_HELP}"))]
 pub(super) struct Zimg {
     #[command(subcommand)]
     pub command: Command,
@@ -37,7 +48,10 @@ pub(super) struct Zimg {
 
 #[derive(Subcommand)]
 pub(super) enum Command {
-    /// Mount an image, read-only
+    /// Mount an image or a folder of images, read-only
+    ///
+    /// Mount an image or a folder of images, read-only. Given DIR, the word "mount" may be left
+    /// out, as mount.fuse and container runtimes do; suid and dev are then ignored.
     #[command(after_help = options_help())]
     Mount(Mount),
     #[command(skip)]
@@ -45,9 +59,13 @@ pub(super) enum Command {
     /// Unmount an image
     Umount {
         /// The mount point, or the image
+        #[arg(value_name = "DIR|IMAGE")]
         dir: PathBuf,
+        /// Detach it even if it is busy; open files keep working
+        #[arg(short, long)]
+        lazy: bool,
     },
-    /// Describe an image: its layers, label, sizes, codecs, features and trees
+    /// Describe an image, layer by layer, and say what to type next
     Info {
         #[command(flatten)]
         image: ImageArguments,
@@ -55,12 +73,13 @@ pub(super) enum Command {
         #[arg(long)]
         json: bool,
     },
-    /// List a folder of an image
+    /// List folders of an image
     Ls {
         #[command(flatten)]
         image: ImageArguments,
-        /// A path in the image [default: its root]
-        path: Option<PathBuf>,
+        /// Paths in the image [default: its root]
+        #[arg(value_name = "PATH")]
+        paths: Vec<PathBuf>,
         /// Show mode, links, owner, group, size and time (UTC) too
         #[arg(short)]
         long: bool,
@@ -68,12 +87,13 @@ pub(super) enum Command {
         #[arg(short = 'R')]
         recursive: bool,
     },
-    /// Write a file of an image to standard output
+    /// Write files of an image to standard output
     Cat {
         #[command(flatten)]
         image: ImageArguments,
-        /// A path in the image
-        path: PathBuf,
+        /// Paths in the image
+        #[arg(value_name = "PATH", required = true)]
+        paths: Vec<PathBuf>,
     },
     /// Copy the files of an image into a folder
     Extract(Extract),
@@ -120,10 +140,10 @@ pub(super) struct Extract {
 
 #[derive(Args)]
 pub(super) struct ImageArguments {
-    /// An image file or a block device
-    #[arg(value_hint = ValueHint::FilePath)]
+    /// An image file, a block device or a folder of images; the path may go on inside an image
+    #[arg(value_hint = ValueHint::AnyPath)]
     pub image: PathBuf,
-    /// Options, separated by commas; zimg --help lists them
+    /// Options, separated by commas; zimg mount --help lists them
     #[arg(short, value_name = "OPTIONS")]
     pub options: Vec<OsString>,
 }
@@ -132,12 +152,16 @@ pub(super) struct ImageArguments {
 pub(super) struct Mount {
     #[command(flatten)]
     pub image: ImageArguments,
-    /// The folder to mount it on
+    /// The folder to mount it on, or /dev/fd/N for a FUSE connection that is mounted already
+    /// [default: a new folder named after the image, which goes with the mount]
     #[arg(value_hint = ValueHint::DirPath)]
-    pub dir: PathBuf,
+    pub dir: Option<PathBuf>,
     /// Stay in the foreground, and log to standard error
-    #[arg(long)]
+    #[arg(short, long)]
     pub foreground: bool,
+    /// Whether the word `mount` was left out.
+    #[arg(skip)]
+    pub is_implied: bool,
 }
 
 /// Mount a compressed image; the helper behind mount -t zimg

@@ -7,8 +7,8 @@ use clap_complete::Shell;
 use clap_mangen::Man;
 use clap_mangen::roff::{Roff, bold, roman};
 
-use super::Outcome;
 use super::arguments::{Document, EXAMPLES, Helper, Zimg};
+use super::outcome::Outcome;
 
 const EXIT_STATUSES: [(&str, &str); 4] = [
     ("0", "success"),

@@ -6,19 +6,26 @@ use std::os::unix::ffi::OsStrExt;
 
 use serde_json::{Map, Value, json};
 
-use super::Outcome;
+use super::advice::Advice;
 use super::arguments::ImageArguments;
+use super::outcome::Outcome;
 use crate::error::{Context, Result, contain_panic};
 use crate::formats::disk::Part;
 use crate::formats::layer::Layer;
+use crate::image::Image;
 use crate::image::nest::{Nest, Within};
+use crate::image::source::Source;
 use crate::image::stack::{Inside, Partition, Stack};
 use crate::text::printable;
+use crate::tree::{FileKind, Tree, Walk};
 
 pub(super) fn run(arguments: &ImageArguments, as_json: bool) -> Outcome {
     let options = arguments.parse_options(false)?;
+    let (is_folder, advice) = (arguments.image.is_dir(), Advice::new(arguments));
     let source = arguments.open_confined(&options)?;
-    let facts = facts(&source.parse()?).context(source.path.display())?;
+    let nest = (!is_folder).then(|| source.parse()).transpose()?;
+    let facts = nest.as_ref().map_or_else(|| folder_facts(&source), facts);
+    let facts = facts.context(source.path.display())?;
     let mut text = String::new();
     if as_json {
         // JSON lets some control characters stand as they are, which a terminal would obey.
@@ -30,6 +37,7 @@ pub(super) fn run(arguments: &ImageArguments, as_json: bool) -> Outcome {
         }
     } else if let Value::Object(facts) = &facts {
         describe(facts, "", "", &mut text);
+        text += &advice.next_steps(nest.as_ref().map(|nest| &**nest.last()));
     }
     Ok(std::io::stdout().write_all(text.as_bytes())?)
 }
@@ -63,6 +71,24 @@ fn facts(nest: &Nest) -> Result<Value> {
     });
     add_contents(stack, &mut facts);
     Ok(facts)
+}
+
+/// What a mount shows at its top, under the keys that an image has.
+fn folder_facts(source: &Source) -> Result<Value> {
+    let view = Image::parse(source)?.view;
+    let (mut files, mut folders) = (0u64, 0u64);
+    for visit in Walk::new(&view, view.root(), b"", false).waiting_for_sizes(false) {
+        let is_folder = visit.attributes.is_ok_and(|it| it.kind == FileKind::Directory);
+        *(if is_folder { &mut folders } else { &mut files }) += 1;
+    }
+    Ok(json!({
+        "image": source.name.file_name().unwrap_or(source.name.as_os_str()).to_string_lossy(),
+        "size": null,
+        "layers": [{"format": "folder", "files": files, "folders": folders}],
+        "raw_files": [],
+        "boot_images": [],
+        "partitions": [],
+    }))
 }
 
 /// What each partition holds, or why the medium shows no tree.

@@ -2,39 +2,62 @@
 
 use std::io::{BufWriter, Write};
 use std::os::unix::ffi::OsStrExt;
-use std::path::Path;
+use std::path::PathBuf;
 
-use super::{Failure, Outcome};
+use super::outcome::{Failure, Outcome, report};
 use crate::error::{Context, Result};
 use crate::image::Image;
 use crate::text::printable;
 use crate::tree::{Attributes, FileKind, Tree, Visit, Walk};
 
-/// Prints a line for each entry. A recursive listing gives paths, which `zimg cat` takes.
-pub(super) fn run(image: &Image, path: &Path, long: bool, recursive: bool) -> Outcome {
-    let (tree, path) = (&image.view, path.as_os_str().as_bytes());
-    let node = tree.follow(path, false).context(printable(path))?.node;
-    let attributes = tree.attributes(node).context(printable(path))?;
-    let visits: Box<dyn Iterator<Item = Visit>> = match attributes.kind {
-        FileKind::Directory => Box::new(
-            Walk::new(tree, node, if recursive { path } else { b"" }, recursive)
-                .waiting_for_sizes(long),
-        ),
-        _ => {
-            let itself = Visit { path: path.into(), depth: 0, node, attributes: Ok(attributes) };
-            Box::new(std::iter::once(itself))
+#[derive(Clone, Copy)]
+pub(super) struct Style {
+    pub long: bool,
+    pub recursive: bool,
+}
+
+/// Prints a line for each entry. A recursive listing gives paths, which `zimg cat` takes; otherwise
+/// each of several folders gets a heading.
+pub(super) fn run(image: &Image, paths: &[PathBuf], style: Style) -> Outcome {
+    let (tree, root) = (&image.view, [PathBuf::new()]);
+    let (mut out, mut outcome) = (BufWriter::new(std::io::stdout().lock()), Ok(()));
+    let mut print = |line: Result<String>| match line {
+        Ok(line) => writeln!(out, "{line}"),
+        Err(error) => {
+            outcome = Err(Failure::Reported);
+            out.flush().map(|()| report(&error))
         }
     };
-    let (mut out, mut outcome) = (BufWriter::new(std::io::stdout().lock()), Ok(()));
-    for visit in visits {
-        match line(tree, &visit, long) {
-            Ok(line) => writeln!(out, "{line}")?,
+    let mut follows_heading = false;
+    for (index, path) in if paths.is_empty() { &root } else { paths }.iter().enumerate() {
+        let path = path.as_os_str().as_bytes();
+        let found =
+            tree.follow(path, false).and_then(|it| Ok((it.node, tree.attributes(it.node)?)));
+        let (node, attributes) = match found.context(printable(path)) {
+            Ok(found) => found,
             Err(error) => {
-                out.flush()?;
-                let subject = if visit.path.is_empty() { b"." } else { &visit.path[..] };
-                super::report(&error.context(printable(subject)));
-                outcome = Err(Failure::Reported);
+                print(Err(error))?;
+                continue;
             }
+        };
+        let is_folder = attributes.kind == FileKind::Directory;
+        let has_heading = is_folder && paths.len() > 1 && !style.recursive;
+        if std::mem::replace(&mut follows_heading, has_heading) || has_heading && index > 0 {
+            print(Ok(String::new()))?;
+        }
+        if has_heading {
+            print(Ok(format!("{}:", printable(path))))?;
+        }
+        let mut show = |visit: Visit| {
+            let subject = if visit.path.is_empty() { b"." } else { &visit.path[..] };
+            print(line(tree, &visit, style.long).map_err(|error| error.context(printable(subject))))
+        };
+        if is_folder {
+            let walk =
+                Walk::new(tree, node, if style.recursive { path } else { b"" }, style.recursive);
+            walk.waiting_for_sizes(style.long).try_for_each(show)?;
+        } else {
+            show(Visit { path: path.into(), depth: 0, node, attributes: Ok(attributes) })?;
         }
     }
     out.flush()?;

@@ -27,7 +27,7 @@ impl Meter {
     /// Reports a fault that does not end the command.
     pub fn fault(&self, error: &Error) {
         self.faults.fetch_add(1, Ordering::Relaxed);
-        self.bar.suspend(|| super::report(error));
+        self.bar.suspend(|| super::outcome::report(error));
     }
 
     /// Clears the bar, and returns the number of faults.

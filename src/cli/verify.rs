@@ -6,9 +6,9 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use hashbrown::HashSet;
 
 use super::inventory::{Inventory, Item};
+use super::outcome::{Failure, Outcome};
 use super::progress::Meter;
 use super::sweep::{FileReader, Sweep};
-use super::{Failure, Outcome};
 use crate::error::{Error, ErrorKind, Result, contain_panic};
 use crate::formats::audit::{Audit, Covers};
 use crate::image::stack::{Inside, Stack};

@@ -37,7 +37,7 @@ impl Opener {
         let Some(child) = process::fork()? else {
             drop(ours);
             // Whoever waits for the parent's descriptors to close must not wait for this process.
-            process::close_all_but([theirs.as_fd(), gate.as_fd()]);
+            process::close_all_but(&[theirs.as_fd(), gate.as_fd()]);
             if gate.links == Links::Shown {
                 sandbox::keep_below(gate.as_fd());
             }

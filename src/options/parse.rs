@@ -4,9 +4,9 @@ use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::str::FromStr;
 
-use rustix::mount::MountFlags;
-
-use super::{Charset, Options, Session, TreeKind, ViewKind, values};
+use super::kinds::{Charset, Session, TreeKind, ViewKind};
+use super::settings::Options;
+use super::{generic, values};
 use crate::error::{Error, Result, invalid_input};
 
 struct Definition {
@@ -52,8 +52,8 @@ const DEFINITIONS: &[Definition] = &[
     value("iocharset", "NAME", "the encoding of Joliet names (utf8)", |o, v| values::charset(v).map(|v| o.charset = v)),
     flag("utf8", "the same as iocharset=utf8", |o| o.charset = Charset::Utf8),
     flag("unhide", "show the associated files of ISO 9660 too, such as resource forks", |o| o.show_associated = true),
-    value("uid", "N", "the owner of every file", |o, v| values::id(v).map(|v| o.uid = Some(v))),
-    value("gid", "N", "the group of every file", |o, v| values::id(v).map(|v| o.gid = Some(v))),
+    value("uid", "USER", "the owner of every file, by name or number", |o, v| values::user(v).map(|v| o.uid = Some(v))),
+    value("gid", "GROUP", "the group of every file, by name or number", |o, v| values::group(v).map(|v| o.gid = Some(v))),
     value("mode", "MODE", "the mode of UDF files, and of ISO 9660 files that have none (0555)", |o, v| values::mode(v).map(|v| o.file_mode = Some(v))),
     value("dmode", "MODE", "the same for folders", |o, v| values::mode(v).map(|v| o.folder_mode = Some(v))),
     flag("overriderockperm", "let mode= and dmode= replace Rock Ridge modes too", |o| o.override_modes = true),
@@ -78,28 +78,13 @@ const DEFINITIONS: &[Definition] = &[
     value("idle_timeout", "SECONDS", "unmount once nothing has used the mount for so long (0: never)",
         |o, v| values::timeout(v).map(|v| o.idle_timeout = v)),
     flag("allow_other", "let other users in, as far as the files' modes allow", |o| o.allow_other = true),
+    flag("allow_root", "let root in, besides the mount's owner", |o| o.allow_root = true),
+    value("fsname", "NAME", "what the table of mounts shows in place of the image's path", |o, v| values::path(v).map(|v| o.source_name = Some(v))),
     flag("default_permissions", "hold the mount's owner to the files' modes too", |o| o.default_permissions = true),
     flag("auto_unmount", "unmount even if every zimg process is killed", |o| o.auto_unmount = true),
     flag("nofail", "under mount(8), succeed without mounting if the image does not exist", |o| o.no_fail = true),
     flag("remount", "change the generic flags of an existing mount", |o| o.remount = true),
 ];
-
-/// The generic options that set a mount flag, and those that clear it.
-const MOUNT_FLAGS: &[(&str, &str, MountFlags)] = &[
-    ("nosuid", "suid", MountFlags::NOSUID),
-    ("nodev", "dev", MountFlags::NODEV),
-    ("noexec", "exec", MountFlags::NOEXEC),
-    ("noatime", "atime", MountFlags::NOATIME),
-    ("nodiratime", "diratime", MountFlags::NODIRATIME),
-    ("nosymfollow", "symfollow", MountFlags::NOSYMFOLLOW),
-];
-
-/// Generic options that are mount(8)'s own business, or mean nothing on a read-only mount.
-const IGNORED: &str = "ro rw defaults auto noauto _netdev user nouser users nousers owner noowner group nogroup \
-    sync async dirsync relatime norelatime strictatime nostrictatime lazytime nolazytime iversion noiversion mand nomand \
-    silent loud comment user_id group_id helper uhelper seclabel";
-
-const LABELS: [&str; 4] = ["context", "fscontext", "defcontext", "rootcontext"];
 
 impl Options {
     /// Applies a comma-separated list. If `sloppy`, unknown options are passed over.
@@ -112,29 +97,21 @@ impl Options {
             {
                 definition.apply(self, value)?;
             } else if !self.apply_generic(&name, value) && !sloppy {
-                return Err(invalid_input!(
-                    "unknown option '{name}'; zimg --help lists the options"
-                ));
+                return Err(unknown(&name));
             }
+            self.given.push(name.into());
         }
         Ok(())
     }
+}
 
-    fn apply_generic(&mut self, name: &str, value: Option<&OsStr>) -> bool {
-        if let Some((set, _, flag)) =
-            MOUNT_FLAGS.iter().find(|(set, clear, _)| name == *set || name == *clear)
-        {
-            self.mount_flags.set(*flag, name == *set);
-            return true;
-        }
-        if let Some(label) = value.filter(|_| LABELS.contains(&name)) {
-            self.labels.push(format!("{name}=\"{}\"", label.display()));
-            return true;
-        }
-        name.starts_with("x-")
-            || name.starts_with("X-")
-            || IGNORED.split_whitespace().any(|ignored| ignored == name)
-    }
+fn unknown(name: &str) -> Error {
+    let known = DEFINITIONS.iter().map(|definition| definition.name).chain(generic::names());
+    let nearest =
+        known.map(|known| (strsim::osa_distance(name, known), known)).min_by_key(|it| it.0);
+    let guess = nearest.filter(|(distance, _)| *distance <= name.len().div_ceil(4));
+    let guess = guess.map(|(_, known)| format!(" (did you mean '{known}'?)")).unwrap_or_default();
+    invalid_input!("unknown option '{name}'{guess}; zimg mount --help lists the options")
 }
 
 impl FromStr for Options {
@@ -193,7 +170,7 @@ pub(crate) fn help() -> impl Iterator<Item = (String, &'static str)> {
         Takes::Value(form, _) => (format!("{}={form}", definition.name), definition.help),
     });
     own.chain([(
-        "ro, noexec, x-*, ...".into(),
+        "ro, noexec, loop, ...".into(),
         "the generic options of mount(8); the mount is read-only even with rw",
     )])
 }
@@ -201,6 +178,8 @@ pub(crate) fn help() -> impl Iterator<Item = (String, &'static str)> {
 #[cfg(test)]
 mod tests {
     use std::path::Path;
+
+    use rustix::mount::MountFlags;
 
     use super::*;
 

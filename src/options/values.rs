@@ -7,7 +7,8 @@ use std::time::Duration;
 
 use encoding_rs::Encoding;
 
-use super::Charset;
+use super::kinds::Charset;
+use crate::sys::accounts;
 
 pub(super) fn one_of<T>(
     text: &OsStr,
@@ -24,8 +25,16 @@ pub(super) fn number<T: TryFrom<u64>>(text: &OsStr) -> Option<T> {
     number.ok()?.try_into().ok()
 }
 
-/// A user or group. All ones means "none" to the kernel.
-pub(super) fn id(text: &OsStr) -> Option<u32> {
+pub(super) fn user(text: &OsStr) -> Option<u32> {
+    id(text).or_else(|| accounts::user_id(text.as_encoded_bytes()))
+}
+
+pub(super) fn group(text: &OsStr) -> Option<u32> {
+    id(text).or_else(|| accounts::group_id(text.as_encoded_bytes()))
+}
+
+/// All ones means "none" to the kernel.
+fn id(text: &OsStr) -> Option<u32> {
     number(text).filter(|id| *id != u32::MAX)
 }
 

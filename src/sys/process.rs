@@ -1,13 +1,12 @@
-//! Forking, signals and inherited descriptors.
+//! Forking, and the descriptors that a process is left with.
 
+use std::ffi::CStr;
+use std::fs::File;
 use std::io;
-use std::mem::MaybeUninit;
-use std::os::fd::{AsFd, AsRawFd, BorrowedFd, FromRawFd, OwnedFd, RawFd};
+use std::os::fd::{AsRawFd, BorrowedFd, FromRawFd, OwnedFd, RawFd};
+use std::os::unix::fs::FileExt;
 
 use rustix::process::Pid;
-
-/// The signals that ask a daemon to leave.
-pub(crate) const STOP_SIGNALS: [i32; 3] = [libc::SIGTERM, libc::SIGINT, libc::SIGHUP];
 
 /// Gives the child's id to the parent, and `None` to the child. The command line forks before it
 /// starts any thread.
@@ -28,42 +27,40 @@ pub(crate) fn exit_at_once(status: i32) -> ! {
     unsafe { libc::_exit(status) }
 }
 
-/// Becomes readable when a stop signal arrives. While it lives, those signals do nothing else.
-pub(crate) struct StopSignals(OwnedFd);
-
-impl StopSignals {
-    pub fn catch() -> io::Result<Self> {
-        let signals = Self::mask(libc::SIG_BLOCK);
-        // SAFETY: `signals` is an initialised set.
-        match unsafe { libc::signalfd(-1, &signals, libc::SFD_CLOEXEC) } {
-            -1 => Err(io::Error::last_os_error()),
-            // SAFETY: the descriptor is new, so nothing else owns it.
-            fd => Ok(Self(unsafe { OwnedFd::from_raw_fd(fd) })),
-        }
-    }
-
-    /// Lets the signals end this process again.
-    pub fn release(self) {
-        Self::mask(libc::SIG_UNBLOCK);
-    }
-
-    fn mask(how: i32) -> libc::sigset_t {
-        let mut set = MaybeUninit::uninit();
-        // SAFETY: `sigemptyset` initialises the set before any other call reads it.
-        unsafe {
-            libc::sigemptyset(set.as_mut_ptr());
-            for signal in STOP_SIGNALS {
-                libc::sigaddset(set.as_mut_ptr(), signal);
-            }
-            libc::sigprocmask(how, set.as_ptr(), std::ptr::null_mut());
-            set.assume_init()
-        }
+/// Starts a session, and gives up the standard streams. They are not closed, since a later
+/// descriptor would then take their place.
+pub(crate) fn leave_terminal() {
+    let _ = rustix::process::setsid();
+    if let Ok(null) = File::options().read(true).write(true).open("/dev/null") {
+        let _ = rustix::stdio::dup2_stdin(&null);
+        let _ = rustix::stdio::dup2_stdout(&null);
+        let _ = rustix::stdio::dup2_stderr(&null);
     }
 }
 
-impl AsFd for StopSignals {
-    fn as_fd(&self) -> BorrowedFd<'_> {
-        self.0.as_fd()
+/// Changes the name and the command line that `ps` and `pkill` see, in a forked child that has no
+/// more use for its arguments.
+pub(crate) fn rename(name: &CStr) {
+    const ARGUMENTS_FIELD: usize = 47;
+    let _ = rustix::thread::set_name(name);
+    let status = std::fs::read_to_string("/proc/self/stat").unwrap_or_default();
+    let mut bounds = status.split(' ').skip(ARGUMENTS_FIELD).map(str::parse::<u64>);
+    if let (Some(Ok(start)), Some(Ok(end))) = (bounds.next(), bounds.next())
+        && let Ok(memory) = File::options().write(true).open("/proc/self/mem")
+    {
+        let mut line = name.to_bytes().to_vec();
+        line.resize(end.saturating_sub(start + 1) as usize, 0);
+        let _ = memory.write_all_at(&line, start);
+    }
+}
+
+/// A copy of the descriptor with this number, if there is one.
+pub(crate) fn duplicate(number: RawFd) -> io::Result<OwnedFd> {
+    // SAFETY: the call takes any number, and leaves that descriptor as it is.
+    match unsafe { libc::fcntl(number, libc::F_DUPFD_CLOEXEC, 3) } {
+        -1 => Err(io::Error::last_os_error()),
+        // SAFETY: the descriptor is new, so nothing else owns it.
+        copy => Ok(unsafe { OwnedFd::from_raw_fd(copy) }),
     }
 }
 
@@ -80,17 +77,18 @@ pub(crate) fn close_for_this_thread(descriptor: BorrowedFd) -> io::Result<()> {
     }
 }
 
-/// The descriptors above 2 that this process was started with. Call it once, before opening any.
+/// The descriptors above 2 that this process was started with. Call it once.
 pub(crate) fn inherited_descriptors() -> Vec<OwnedFd> {
-    // SAFETY: `F_GETFD` takes any number. It fails for the listing's own descriptor, now closed.
-    let is_open = |fd: &RawFd| unsafe { libc::fcntl(*fd, libc::F_GETFD) } != -1;
+    // SAFETY: `F_GETFD` takes any number. What this process opens has `FD_CLOEXEC`, which no
+    // inherited descriptor can have.
+    let is_inherited = |fd: &RawFd| unsafe { libc::fcntl(*fd, libc::F_GETFD) } == 0;
     // SAFETY: each is open, and came from the parent process, so nothing here owns it.
     let own = |fd| unsafe { OwnedFd::from_raw_fd(fd) };
-    open_descriptors().into_iter().filter(|fd| *fd > 2).filter(is_open).map(own).collect()
+    open_descriptors().into_iter().filter(|fd| *fd > 2).filter(is_inherited).map(own).collect()
 }
 
 /// For a forked child that ends by [`exit_at_once`], and uses no other descriptor until then.
-pub(crate) fn close_all_but<const N: usize>(kept: [BorrowedFd; N]) {
+pub(crate) fn close_all_but(kept: &[BorrowedFd]) {
     for fd in open_descriptors() {
         if kept.iter().all(|kept| kept.as_raw_fd() != fd) {
             // SAFETY: whatever owns the descriptor is never used or dropped in this process.

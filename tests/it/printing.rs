@@ -36,6 +36,29 @@ fn ls_and_cat_agree_with_the_source() {
 }
 
 #[test]
+fn several_paths_are_taken_in_order_past_a_bad_one() {
+    let dir = built(
+        |_| {},
+        "mkdir src/d; echo 1 > src/a; echo 2 > src/d/b; genisoimage -quiet -R -o a.iso src",
+    );
+    let said = |command| shell(&dir, &format!("$ZIMG {command} 2>&1 || echo $?"));
+    let absent = "zimg: x: no such file or folder in the image";
+    assert_eq!(said("cat a.iso d/b x a"), format!("2\n{absent}\n1\n2\n"));
+    assert_eq!(said("ls a.iso a x d"), format!("a\n{absent}\n\nd:\nb\n2\n"));
+}
+
+#[test]
+fn what_info_says_to_type_works() {
+    let dir = built(|_| {}, r#"touch src/file; genisoimage -quiet -R src | xz > "it's.xz""#);
+    for (image, listed) in [("*.xz", "file\n"), ("src", "file\n")] {
+        let script = format!(
+            r#"zimg() {{ $ZIMG "$@"; }}; eval "$(zimg info {image} | grep '^  zimg ls' | sed -n 1p)""#
+        );
+        assert_eq!(shell(&dir, &script), listed);
+    }
+}
+
+#[test]
 fn cat_ends_quietly_when_its_reader_does_but_not_on_a_full_disk() {
     let cat = format!("$ZIMG cat {} zeros.bin", sample().display());
     assert_eq!(shell("/", &format!("({cat} | head -c 3 | wc -c) 2>&1")), "3\n");

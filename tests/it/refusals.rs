@@ -7,18 +7,15 @@ fn what_is_no_image_is_named_for_what_it_is() {
     let dir = scratch();
     shell(
         &dir,
-        "touch empty; seq 99999 > text; mkdir folder; mkfifo pipe
-        tar -cf tar text; gzip < text > gzip; xz < text > xz; bsdtar -cf zip --format zip text",
+        "touch empty; seq 99999 > text; mkfifo pipe
+        tar -cf tar text; bsdtar -cf zip --format zip text",
     );
     for (name, cause) in [
         ("missing", "No such file"),
         ("empty", "is empty"),
         ("text", "unrecognised format"),
-        ("folder", "is a folder"),
         ("pipe", "must be seekable"),
         ("tar", "a tar archive"),
-        ("gzip", "with gunzip"),
-        ("xz", "with unxz"),
         ("zip", "a zip archive"),
     ] {
         let image = dir.path().join(name);

@@ -207,6 +207,7 @@ fn bytes_that_came_before_a_failed_check_are_taken_back() {
     let mut extract = zimg();
     extract.arg("extract").arg(&image).arg(dir.path().join("out")).arg("contents/hello");
     assert_contains(&run_failing(&mut extract, 2), "checksum");
+    assert_eq!(shell(&dir, "ls -A out"), "");
 
     let mount = Mount::new(&image, "");
     let _perhaps_served = fs::read(mount.join("contents/hello"));

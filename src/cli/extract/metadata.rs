@@ -106,7 +106,7 @@ impl Restorer {
     pub fn warn_of_omissions(&self) {
         for (what, count) in self.omissions.lock().iter() {
             tracing::warn!(
-                "{what} that this user or filesystem cannot keep were left out: {count}"
+                "{what} that this user, filesystem or kernel cannot keep were left out: {count}"
             );
         }
     }

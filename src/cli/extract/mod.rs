@@ -3,6 +3,7 @@
 //! Nothing is ever reached by a path. Each node is made by its one name in a folder that was opened
 //! a step at a time, without following symlinks, so no name or link can lead out of the destination.
 
+mod draft;
 mod folders;
 mod metadata;
 mod nodes;
@@ -13,20 +14,24 @@ use std::os::fd::{AsFd, OwnedFd};
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use rustix::fs::Mode;
+use rustix::fs::{AtFlags, Mode};
 
+use self::draft::Draft;
 use self::folders::Folders;
 use self::metadata::{Restorer, Target};
 use super::arguments::Extract;
 use super::inventory::{Index, Inventory, Item, ROOT};
+use super::outcome::{Failure, Outcome};
 use super::progress::Meter;
 use super::sweep::{FileReader, Sweep};
-use super::{Failure, Outcome};
 use crate::error::{Context, Result, contain_panic, invalid_input};
 use crate::host::sandbox::{self, Role};
 use crate::image::Image;
 use crate::image::source::Source;
 use crate::tree::FileKind;
+
+/// A larger file is not decoded only to find that its name is taken.
+const WORTH_ASKING: u64 = 256 << 10;
 
 pub(super) fn run(arguments: &Extract) -> Outcome {
     let options = arguments.image.parse_options(false)?;
@@ -38,7 +43,7 @@ pub(super) fn run(arguments: &Extract) -> Outcome {
     let destination = open_destination(&arguments.dir).context(arguments.dir.display())?;
     // Each node is made private, or with its final mode.
     rustix::process::umask(Mode::empty());
-    let restorer = Restorer::new();
+    let (restorer, nameless_drafts) = (Restorer::new(), draft::can_be_nameless());
     if options.sandbox {
         source.confine(Role::Extractor(destination.as_fd()))?;
     }
@@ -53,11 +58,13 @@ pub(super) fn run(arguments: &Extract) -> Outcome {
         destination,
         restorer: &restorer,
         force: arguments.force,
+        nameless_drafts,
     };
     extraction.made[ROOT].store(is_new && arguments.paths.is_empty(), Ordering::Relaxed);
     extraction.run();
     if let Err(error) = image.cache().unpacking.finish() {
-        meter.fault(&error.context("what was extracted cannot be trusted"));
+        meter.fault(&error.context("what was extracted cannot be trusted, and is removed"));
+        extraction.undo();
     }
     let faults = meter.finish();
     restorer.warn_of_omissions();
@@ -88,6 +95,7 @@ struct Extraction<'a> {
     destination: OwnedFd,
     restorer: &'a Restorer,
     force: bool,
+    nameless_drafts: bool,
 }
 
 impl Extraction<'_> {
@@ -102,6 +110,24 @@ impl Extraction<'_> {
         self.each(inventory.select(|item| !is_folder(item) && !item.has_data()), Self::make_other);
         // Last, and from the inside: filling a folder moves its time, and its mode may shut it.
         self.each(inventory.select(is_folder).rev(), Self::finish_folder);
+    }
+
+    /// Removes all that it has made. A folder that holds something else stays.
+    fn undo(&self) {
+        let made = || (ROOT + 1..self.made.len()).filter(|index| self.is_made(*index));
+        let is_folder = |index: &Index| self.item(*index).kind == FileKind::Directory;
+        self.each(made().filter(is_folder), |_, folders, index| {
+            rustix::fs::fchmod(folders.open(index)?, Mode::RWXU).context("cannot empty it")
+        });
+        self.each(made().rev(), |this, folders, index| {
+            let Item { parent, name, kind, .. } = this.item(index);
+            let flags =
+                if *kind == FileKind::Directory { AtFlags::REMOVEDIR } else { AtFlags::empty() };
+            match rustix::fs::unlinkat(folders.open(*parent)?, &**name, flags) {
+                Err(rustix::io::Errno::NOTEMPTY) => Ok(()),
+                removed => removed.context("cannot remove it"),
+            }
+        });
     }
 
     fn each(
@@ -158,22 +184,33 @@ impl Extraction<'_> {
     fn make_file(&self, folders: &mut Folders, reader: &mut FileReader) -> Result<()> {
         let (index, item) = (reader.index, self.item(reader.index));
         let folder = folders.open(item.parent)?;
-        let create = |name: &[u8]| nodes::create_file(folder, name);
-        nodes::make(folder, &item.name, self.force, create, |file, _| {
-            nodes::fill_file(&file, reader)?;
-            self.restorer.restore(self.sweep.tree, item.node, Target::Open(file.as_fd()))
-        })?;
+        if item.size > WORTH_ASKING && !self.force && nodes::is_taken(folder, &item.name) {
+            return Err(nodes::already_exists());
+        }
+        let draft = Draft::new(folder, self.nameless_drafts)?;
+        nodes::fill_file(&draft.file, reader)?;
+        self.restorer.restore(self.sweep.tree, item.node, Target::Open(draft.file.as_fd()))?;
+        draft.name(&item.name, self.force)?;
         self.note_made(index);
         Ok(())
     }
 
     /// Makes a symlink, a special file, or a later name of any of them.
     fn make_other(&self, folders: &mut Folders, index: Index) -> Result<()> {
-        let (tree, item) = (self.sweep.tree, self.item(index));
-        // Without its first name, or on a filesystem without hard links, a node is made anew.
-        if item.same_as.is_some_and(|first| self.link(folders, first, item).is_some()) {
+        let item = self.item(index);
+        let first = item.same_as.filter(|first| self.is_made(*first));
+        if first.is_some_and(|first| self.link(folders, first, item).is_some()) {
+            self.note_made(index);
             return Ok(());
         }
+        // Not every filesystem has hard links, and Landlock before Linux 5.19 allows none across folders.
+        self.make_anew(folders, index)?;
+        first.inspect(|_| self.restorer.omit("hard links"));
+        Ok(())
+    }
+
+    fn make_anew(&self, folders: &mut Folders, index: Index) -> Result<()> {
+        let (tree, item) = (self.sweep.tree, self.item(index));
         if item.kind == FileKind::File {
             return self.sweep.run_one(index, |file| self.make_file(folders, file));
         }
@@ -197,12 +234,11 @@ impl Extraction<'_> {
     }
 
     fn link(&self, folders: &mut Folders, first: Index, item: &Item) -> Option<()> {
-        let first = self.is_made(first).then(|| self.item(first))?;
+        let first = self.item(first);
         let mut first_folders = self.folders();
         let (from, to) = (first_folders.open(first.parent).ok()?, folders.open(item.parent).ok()?);
-        let create = |name: &[u8]| {
-            rustix::fs::linkat(from, &*first.name, to, name, rustix::fs::AtFlags::empty())
-        };
+        let create =
+            |name: &[u8]| rustix::fs::linkat(from, &*first.name, to, name, AtFlags::empty());
         nodes::make(to, &item.name, self.force, create, |(), _| Ok(())).ok()
     }
 }

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::os::fd::BorrowedFd;
 use std::os::unix::fs::FileExt;
 
-use rustix::fs::{AtFlags, FileType, Mode, OFlags, RenameFlags};
+use rustix::fs::{AtFlags, FileType, Mode, RenameFlags};
 use rustix::io::Errno;
 
 use super::folders::open_child;
@@ -24,10 +24,7 @@ pub(super) fn make<T>(
     let mut draft = None;
     let created = match create(name) {
         Err(Errno::EXIST) if !force => return Err(already_exists()),
-        Err(Errno::EXIST) => {
-            let thread = rustix::thread::gettid().as_raw_nonzero();
-            create(draft.insert(format!(".zimg-partial-{thread}")).as_bytes())
-        }
+        Err(Errno::EXIST) => create(draft.insert(passing_name()).as_bytes()),
         created => created,
     };
     let created = created.context("cannot create it")?;
@@ -44,7 +41,17 @@ pub(super) fn make<T>(
     outcome
 }
 
-fn already_exists() -> Error {
+/// A name that nothing has, not even what an earlier extraction left.
+pub(super) fn passing_name() -> String {
+    let time = std::time::UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos();
+    format!(".zimg-partial-{}-{time:x}", rustix::thread::gettid().as_raw_nonzero())
+}
+
+pub(super) fn is_taken(folder: BorrowedFd, name: &[u8]) -> bool {
+    matches!(open_child(folder, name), Ok(_) | Err(Errno::NOTDIR | Errno::LOOP))
+}
+
+pub(super) fn already_exists() -> Error {
     invalid_input!("already exists; --force replaces it")
 }
 
@@ -65,11 +72,6 @@ pub(super) fn make_folder(parent: BorrowedFd, name: &[u8], force: bool) -> Resul
         created => created,
     };
     created.map(|()| true).context("cannot create it")
-}
-
-pub(super) fn create_file(folder: BorrowedFd, name: &[u8]) -> rustix::io::Result<File> {
-    let flags = OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL | OFlags::CLOEXEC;
-    rustix::fs::openat(folder, name, flags, Mode::RUSR | Mode::WUSR).map(File::from)
 }
 
 /// Leaves a hole for each block of zeros, since compression turns a file's holes into data.

@@ -171,6 +171,18 @@ mod tests {
     }
 
     #[test]
+    fn a_reader_may_ask_whether_it_has_a_terminal_in_the_newer_way() {
+        let null = File::open("/dev/null").unwrap();
+        let ask = || {
+            confine(Role::Reader);
+            // This asks by TCGETS2.
+            rustix::termios::tcgetattr(&null).err()
+        };
+        let answer = std::thread::scope(|scope| scope.spawn(ask).join().unwrap());
+        assert_eq!(answer, Some(rustix::io::Errno::NOTTY));
+    }
+
+    #[test]
     fn each_mechanism_holds_without_the_other() {
         assert_eq!(
             possible_after(|| forbid_paths(Role::Server).unwrap()),

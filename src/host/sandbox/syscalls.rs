@@ -46,7 +46,9 @@ pub(super) fn allow_only(role: Role) -> Outcome {
         (SYS_fcntl, 1, EXACT, F_GETFD),
         (SYS_tgkill, 0, EXACT, std::process::id() as c_int),
     ];
-    let terminal = [TCGETS, TIOCGWINSZ].map(|request| (SYS_ioctl, 1, EXACT, request as c_int));
+    // `isatty` asks by the second from glibc 2.42.
+    let terminal =
+        [TCGETS, TCGETS2, TIOCGWINSZ].map(|request| (SYS_ioctl, 1, EXACT, request as c_int));
     match role {
         Role::Reader => only_if.extend(terminal),
         Role::Extractor(_) => {

@@ -15,6 +15,8 @@ const LEVELS: [Level; 5] = [Level::ERROR, Level::WARN, Level::INFO, Level::DEBUG
 /// A longer message is cut.
 const MESSAGE_BYTES: usize = 8192;
 
+const NO_DEVICE: (u32, u32) = (0, 0);
+
 /// What the server tells the supervisor, who must not trust it.
 pub(super) enum Message {
     /// The image is sound: mount now, and send the device.
@@ -79,7 +81,8 @@ impl Channel {
     }
 
     pub fn send_device(&self, descriptor: BorrowedFd, mounted: Mounted) -> io::Result<()> {
-        let words = [mounted.can_abort.into(), mounted.device.0, mounted.device.1];
+        let (major, minor) = mounted.device.unwrap_or(NO_DEVICE);
+        let words = [mounted.can_abort.into(), major, minor];
         descriptors::send(&self.0, words.as_bytes(), Some(descriptor)).map(drop)
     }
 
@@ -87,7 +90,8 @@ impl Channel {
     pub fn receive_device(&self) -> Option<(OwnedFd, Mounted)> {
         let mut words = [0u32; 3];
         let (_, descriptor) = descriptors::receive(&self.0, words.as_mut_bytes()).ok()?;
-        Some((descriptor?, Mounted { can_abort: words[0] != 0, device: (words[1], words[2]) }))
+        let device = Some((words[1], words[2])).filter(|device| *device != NO_DEVICE);
+        Some((descriptor?, Mounted { can_abort: words[0] != 0, device }))
     }
 }
 
@@ -95,7 +99,8 @@ impl Channel {
 pub(super) struct Mounted {
     /// Whether the supervisor could abort the connection.
     pub can_abort: bool,
-    pub device: (u32, u32),
+    /// An older kernel does not tell that of a connection which the caller has mounted.
+    pub device: Option<(u32, u32)>,
 }
 
 impl AsFd for Channel {

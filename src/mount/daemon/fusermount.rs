@@ -9,7 +9,6 @@ use std::process::Command;
 
 use rustix::mount::MountFlags;
 
-use super::mount::without_fuse;
 use crate::error::{Context, Error, ErrorKind, Result};
 use crate::host::descriptors;
 use crate::options::Options;
@@ -17,7 +16,11 @@ use crate::options::Options;
 /// Searched after `PATH`, which mount(8) does not pass on.
 const USUAL_FOLDERS: &str = "/run/wrappers/bin:/usr/bin:/bin:/usr/local/bin";
 
-pub(super) fn program() -> Result<PathBuf> {
+pub(super) fn without_fuse(problem: String) -> Error {
+    Error::new(ErrorKind::Io, format!("{problem} (zimg ls, cat and extract need no mount)"))
+}
+
+fn program() -> Result<PathBuf> {
     let path = std::env::var_os("PATH").unwrap_or_default();
     let folders = std::env::split_paths(&path).chain(std::env::split_paths(USUAL_FOLDERS));
     let mut candidates = folders.map(|folder| folder.join("fusermount3"));
@@ -45,7 +48,13 @@ pub(super) fn mount(source: &Path, point: &Path, options: &Options) -> Result<Ow
     let mut command = Command::new(program()?);
     command.arg("-o").arg(OsString::from_vec(list)).arg("--").arg(point);
     command.env("_FUSE_COMMFD", "0").stdin(OwnedFd::from(theirs));
-    run(command)?;
+    run(command).map_err(|error| match error.to_string() {
+        said if said.contains("'nosymfollow'") => {
+            Error::new(ErrorKind::Io, "nosymfollow needs a newer fusermount3 (3.17.1), or root")
+        }
+        said if options.allow_root && said.contains("allow_other") => error.context("allow_root"),
+        _ => error,
+    })?;
     descriptors::receive(ours, &mut [0])?
         .1
         .ok_or_else(|| Error::new(ErrorKind::Io, "fusermount3 sent no device"))

@@ -1,53 +1,71 @@
-//! Mounting and unmounting: by system call for root, and through fusermount3 for others.
+//! A mount that this process has made. It is known by its device number, for as long as that is
+//! its own: the path can be renamed, moved, covered or reused at any time.
 
-use std::ffi::CString;
-use std::fs::File;
-use std::io;
-use std::os::fd::{AsRawFd, OwnedFd};
-use std::os::unix::process::CommandExt;
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::path::{Path, PathBuf};
-use std::process::{Child, Command, Stdio};
+use std::time::Duration;
 
-use rustix::fs::{AtFlags, CWD, Mode, OFlags, StatxFlags};
-use rustix::io::Errno;
-use rustix::mount::{
-    FsMountFlags, FsOpenFlags, MountAttrFlags, UnmountFlags, fsconfig_create, fsmount, fsopen,
-};
-use rustix::process::{getgid, getuid};
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
-use super::{fusermount, mountinfo};
-use crate::error::{Context, Error, ErrorKind, Result, invalid_input};
+use super::kernel::{self, Controls};
+use super::mountinfo::{self, Device, Place};
+use super::point::{MadeFolder, Point};
+use crate::error::{Context, Result};
 use crate::options::Options;
-
-pub(super) const TYPE: &str = "fuse.zimg";
 
 /// The kernel's default of 128 KiB keeps too few reads in flight to occupy the cores. Much more
 /// would be waste, since it also fetches this much around a fault in a mapped file.
 const READ_AHEAD_KIB: u32 = 2048;
 
-/// A mount that this process has made.
+/// How often a covered mount is looked at. No event tells of everything that can uncover it.
+pub(super) const RETRY: Duration = Duration::from_millis(200);
+
 pub(super) struct Mount {
-    point: PathBuf,
-    /// Major and minor number, which tell this mount from a later one in the same place.
-    pub device: (u32, u32),
-    abort_switch: Option<OwnedFd>,
-    watchdog: Option<Child>,
+    pub device: Device,
+    first_point: PathBuf,
+    hold: Hold,
+    made_folder: Option<MadeFolder>,
+}
+
+/// What tells whether the mount still exists, without keeping it busy.
+enum Hold {
+    Controls(Controls),
+    /// While this is open, readers wait even for a server that has died.
+    Connection(OwnedFd),
+    /// The connection has been closed, and this is what it said last.
+    Released {
+        exists: bool,
+    },
 }
 
 impl Mount {
     /// Mounts, and returns the descriptor on which the kernel now waits for a server.
-    pub fn new(source: &Path, point: &Path, options: &Options) -> Result<(Self, OwnedFd)> {
-        let mounted = match is_root() {
-            true => mount_directly(source, point, options),
-            false => fusermount::mount(source, point, options),
+    pub fn new(source: &Path, point: &Point, options: &Options) -> Result<(Self, OwnedFd)> {
+        let (made_folder, point) = (point.make()?, &point.path);
+        let subject = format!("cannot mount on {}", point.display());
+        let connection = kernel::mount(source, point, options).context(&subject)?;
+        let identify = || -> Result<_> {
+            let device =
+                kernel::device_of(&connection).map_or_else(|| mountinfo::device_at(point), Ok)?;
+            let hold = match Controls::open(device) {
+                Ok(controls) => Hold::Controls(controls),
+                Err(_) => Hold::Connection(connection.try_clone()?),
+            };
+            Ok((device, hold))
         };
-        let connection = mounted.context(format_args!("cannot mount on {}", point.display()))?;
-        let described = device_at(point).context(point.display()).and_then(|device| {
-            let watchdog = options.auto_unmount.then(|| start_watchdog(point)).transpose()?;
-            let abort_switch = abort_switch(device.1).ok();
-            Ok((Self { point: point.into(), device, abort_switch, watchdog }, connection))
-        });
-        described.inspect_err(|_| _ = unmount_point(point, true))
+        let identified = identify().inspect_err(|_| _ = kernel::unmount(point, true));
+        let (device, hold) = identified.context(&subject)?;
+        Ok((Self { device, first_point: point.clone(), hold, made_folder }, connection))
+    }
+
+    pub fn descriptors(&self) -> Vec<BorrowedFd<'_>> {
+        let mut held = match &self.hold {
+            Hold::Controls(controls) => controls.descriptors().into(),
+            Hold::Connection(connection) => vec![connection.as_fd()],
+            Hold::Released { .. } => Vec::new(),
+        };
+        held.extend(self.made_folder.as_ref().map(AsFd::as_fd));
+        held
     }
 
     /// Only root may, and only once the server has answered the kernel's greeting.
@@ -60,133 +78,87 @@ impl Mount {
     }
 
     pub fn can_abort(&self) -> bool {
-        self.abort_switch.is_some()
+        matches!(self.hold, Hold::Controls(_))
     }
 
-    /// Fails every pending request. It does nothing once the mount has ended.
-    pub fn abort(&self) {
-        if let Some(switch) = &self.abort_switch {
-            let _ = rustix::io::write(switch, b"1");
+    /// Fails every pending request, for a server that has gone or must go.
+    pub fn abort(&mut self) {
+        match &self.hold {
+            Hold::Controls(controls) => controls.abort(),
+            _ => self.hold = Hold::Released { exists: self.exists() },
         }
     }
 
-    fn is_in_place(&self) -> bool {
-        device_at(&self.point).is_ok_and(|device| device == self.device)
+    fn exists(&self) -> bool {
+        match &self.hold {
+            Hold::Controls(controls) => controls.mount_exists(),
+            // With no event asked for, only the end of the connection is one.
+            Hold::Connection(connection) => {
+                let mut ended = [PollFd::new(connection, PollFlags::empty())];
+                poll(&mut ended, Some(&Timespec::default())) != Ok(1)
+            }
+            Hold::Released { exists } => *exists,
+        }
+    }
+
+    /// Where it shows now, bind mounts included.
+    fn places(&self) -> Vec<Place> {
+        let first =
+            Place { device: self.device, point: self.first_point.clone(), ..Place::default() };
+        let mut places = mountinfo::places()
+            .unwrap_or_else(|_| Some(first).into_iter().filter(Place::is_in_sight).collect());
+        // Asked after the table was read: if it exists now, the number was its own then.
+        let exists = self.exists();
+        places.retain(|place| exists && place.device == self.device);
+        if let Hold::Released { .. } = self.hold {
+            // This one is dead, so one that answers has got its number since.
+            places
+                .retain(|place| !place.is_in_sight() || rustix::fs::statfs(&place.point).is_err());
+        }
+        places
+    }
+
+    /// Unmounts it wherever that touches no other mount, and returns whether it shows nowhere.
+    fn unmount(&self, lazy: bool) -> Result<bool> {
+        loop {
+            let places = self.places();
+            let Some(place) = places.iter().find(|place| place.is_free()) else {
+                return Ok(places.is_empty());
+            };
+            let unmounted = kernel::unmount(&place.point, lazy);
+            // Otherwise it was moved or unmounted in the meantime.
+            if unmounted.is_err() && place.is_in_sight() {
+                unmounted.context(format_args!("cannot unmount {}", place.point.display()))?;
+            } else if unmounted.is_ok() && places.len() == 1 {
+                return Ok(true);
+            }
+        }
     }
 
     pub fn unmount_if_unused(&self) {
-        if self.is_in_place() && unmount_point(&self.point, false).is_ok() {
+        if self.unmount(false).unwrap_or(false) {
             tracing::info!("unmounted, since idle_timeout has run out");
         }
     }
 
-    /// Takes the mount out of the tree at once. It ends when its last open file is closed.
-    pub fn detach(&self) {
-        if self.is_in_place()
-            && let Err(error) = unmount_point(&self.point, true)
-        {
-            tracing::error!("cannot unmount {}: {error}", self.point.display());
+    /// Takes the mount out of the tree, to end when its last open file is closed. Returns `false`
+    /// if another mount is in the way.
+    pub fn try_detach(&self) -> bool {
+        self.unmount(true).inspect_err(|error| tracing::error!("{error}")).unwrap_or(true)
+    }
+
+    /// Leaves no dead mount, however long another is in the way.
+    pub fn remove(mut self) {
+        self.abort();
+        if !self.try_detach() {
+            warn_of_wait();
+            while !self.try_detach() {
+                std::thread::sleep(RETRY);
+            }
         }
     }
 }
 
-impl Drop for Mount {
-    fn drop(&mut self) {
-        if let Some(watchdog) = &mut self.watchdog {
-            let _ = watchdog.kill();
-            let _ = watchdog.wait();
-        }
-    }
-}
-
-fn is_root() -> bool {
-    rustix::process::geteuid().is_root()
-}
-
-/// Asks the server nothing, so it works before there is one and after it has died.
-fn device_at(point: &Path) -> io::Result<(u32, u32)> {
-    let flags = AtFlags::STATX_DONT_SYNC | AtFlags::NO_AUTOMOUNT;
-    let status = rustix::fs::statx(CWD, point, flags, StatxFlags::empty())?;
-    Ok((status.stx_dev_major, status.stx_dev_minor))
-}
-
-/// From the kernel's control filesystem, which root can reach even where it is not mounted.
-fn abort_switch(connection: u32) -> rustix::io::Result<OwnedFd> {
-    let (flags, mode) = (OFlags::WRONLY | OFlags::CLOEXEC, Mode::empty());
-    let name = format!("{connection}/abort");
-    rustix::fs::open(format!("/sys/fs/fuse/connections/{name}"), flags, mode).or_else(|_| {
-        let control = fsopen("fusectl", FsOpenFlags::FSOPEN_CLOEXEC)?;
-        fsconfig_create(&control)?;
-        let root = fsmount(&control, FsMountFlags::FSMOUNT_CLOEXEC, MountAttrFlags::empty())?;
-        rustix::fs::openat(root, name, flags, mode)
-    })
-}
-
-fn mount_directly(source: &Path, point: &Path, options: &Options) -> Result<OwnedFd> {
-    let device = File::options().read(true).write(true).open("/dev/fuse").map_err(|error| {
-        let advice = "run modprobe fuse, or give the container --device /dev/fuse";
-        without_fuse(format!("cannot open /dev/fuse: {}; {advice}", Error::from(error)))
-    })?;
-    let (fd, user, group) = (device.as_raw_fd(), getuid().as_raw(), getgid().as_raw());
-    let mut data = vec![format!("fd={fd},rootmode=40000,user_id={user},group_id={group}")];
-    data.extend(options.access_options());
-    let data = CString::new(data.join(",")).map_err(|_| invalid_input!("an option holds a NUL"))?;
-    match rustix::mount::mount(source, point, TYPE, options.mount_flags, &*data) {
-        Ok(()) => Ok(device.into()),
-        Err(Errno::PERM) => {
-            Err(without_fuse("not permitted; a container needs --cap-add SYS_ADMIN".into()))
-        }
-        Err(errno) => Err(io::Error::from(errno).into()),
-    }
-}
-
-pub(super) fn without_fuse(problem: String) -> Error {
-    Error::new(ErrorKind::Io, format!("{problem} (zimg ls, cat and extract need no mount)"))
-}
-
-fn unmount_point(point: &Path, lazy: bool) -> Result<()> {
-    if !is_root() {
-        return fusermount::unmount(point, lazy);
-    }
-    let mut flags = UnmountFlags::NOFOLLOW;
-    flags.set(UnmountFlags::DETACH, lazy);
-    Ok(rustix::mount::unmount(point, flags).map_err(io::Error::from)?)
-}
-
-/// A shell that unmounts once the supervisor has vanished. Killing every zimg process spares it.
-fn start_watchdog(point: &Path) -> Result<Child> {
-    let mut shell = Command::new("/bin/sh");
-    shell.args(["-c", r#"read -r _; exec "$@" "$POINT""#, "auto_unmount"]);
-    match is_root() {
-        true => shell.args(["umount", "--lazy", "--internal-only", "--no-canonicalize"]),
-        false => shell.arg(fusermount::program()?).arg("-uz"),
-    };
-    shell.env("POINT", point).env("PATH", "/usr/bin:/bin:/usr/sbin:/sbin").process_group(0);
-    shell.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null());
-    shell.spawn().context("auto_unmount needs /bin/sh")
-}
-
-/// The canonical form of `path`, which must be a folder.
-pub(crate) fn mount_point(path: &Path) -> Result<PathBuf> {
-    let point = match path.canonicalize() {
-        _ if rustix::fs::statfs(path).is_err_and(|errno| errno == Errno::NOTCONN) => {
-            Err(invalid_input!("holds a dead mount; clear it with zimg umount"))
-        }
-        Ok(point) if !point.is_dir() => Err(invalid_input!("is not a folder")),
-        found => found.map_err(Error::from),
-    };
-    point.context(format_args!("mount point {}", path.display()))
-}
-
-/// Unmounts the zimg mount at `path`, or that of the image at `path`.
-pub(crate) fn unmount(path: &Path) -> Result<()> {
-    let point = mountinfo::find(path)?;
-    unmount_point(&point, false).context(format_args!("cannot unmount {}", point.display()))
-}
-
-/// Changes the generic flags of the zimg mount at `path`.
-pub(crate) fn remount(path: &Path, options: &Options) -> Result<()> {
-    let point = mountinfo::find(path)?;
-    rustix::mount::mount_remount(&point, options.mount_flags, "")
-        .context(format_args!("cannot remount {}", point.display()))
+pub(super) fn warn_of_wait() {
+    tracing::warn!("another mount covers this one or lies inside it; waiting until that has gone");
 }

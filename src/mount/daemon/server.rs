@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::channel::{Channel, Message};
 use crate::bytes::News;
-use crate::error::{Result, contain_panic};
+use crate::error::{Error, ErrorKind, Result, contain_panic};
 use crate::host::namespace::UserNamespace;
 use crate::host::sandbox::Role;
 use crate::image::Image;
@@ -18,8 +18,7 @@ pub(super) fn run(files: Source, options: &Options, supervisor: Channel) -> ! {
     let supervisor = Arc::new(supervisor);
     let log = supervisor.clone();
     crate::host::log::redirect(move |level, line| log.send(Message::Log(level, line.into())));
-    super::silence_standard_streams();
-    let _ = rustix::process::setsid();
+    process::leave_terminal();
     if let Err(error) = contain_panic(|| serve(files, options, &supervisor)) {
         supervisor.send(Message::Failed(error.to_string()));
         process::exit_at_once(1);
@@ -42,9 +41,9 @@ fn serve(files: Source, options: &Options, supervisor: &Arc<Channel>) -> Result<
     let image = Image::parse(&files)?;
     drop(files);
     supervisor.send(Message::Opened);
-    // If mounting fails, the supervisor says why.
-    let Some((device, mounted)) = supervisor.receive_device() else { return Ok(()) };
-    image.note_mounted(mounted.device)?;
+    let lost = || Error::new(ErrorKind::Io, "the server got no connection: too many open files?");
+    let (device, mounted) = supervisor.receive_device().ok_or_else(lost)?;
+    mounted.device.map(|device| image.note_mounted(device)).transpose()?;
     let to_tell = supervisor.clone();
     let on_idle = move || to_tell.send(Message::Idle);
     let connection = Connection::accept(device, image, options, namespace, on_idle)?;

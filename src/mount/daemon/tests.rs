@@ -4,6 +4,7 @@ use std::fs;
 use std::sync::{Arc, Barrier};
 
 use super::mount::Mount;
+use super::point::Target;
 use crate::bytes::{Bytes, Map, Run};
 use crate::error::Result;
 use crate::formats::layer::{RawFile, RawName};
@@ -31,12 +32,12 @@ fn with_hooked_file(hook: impl Fn() + Send + Sync + 'static, test: impl FnOnce(&
     stack.raw_files = vec![RawFile::new(RawName::Extension("hook"), bytes, 1)];
     image.view = nest.view().unwrap();
     let point = tempfile::tempdir().unwrap();
-    let (mount, device) = Mount::new("sample".as_ref(), point.path(), &options).unwrap();
+    let Ok(Target::Folder(folder)) = Target::named(point.path()) else { panic!("no folder") };
+    let (mount, device) = Mount::new("sample".as_ref(), &folder, &options).unwrap();
     let connection = Connection::accept(device, image, &options, None, || {}).unwrap();
     let server = std::thread::spawn(|| connection.serve());
     let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| test(point.path())));
-    mount.abort();
-    mount.detach();
+    mount.remove();
     server.join().unwrap().unwrap();
     outcome.unwrap();
 }

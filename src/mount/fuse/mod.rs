@@ -6,6 +6,7 @@ mod push;
 mod reader;
 mod reply;
 mod requests;
+mod room;
 mod served;
 mod tidy;
 mod xattrs;
@@ -58,6 +59,7 @@ impl Connection {
             (Arc::new(Served::new(image, threads, idle)), Arc::<Pusher>::default());
         let mut config = Config::default();
         config.n_threads = Some((threads + SPARE_THREADS) * factor);
+        config.n_threads.map(room::try_out).transpose()?;
         let reader = Reader::new(threads * factor, threads);
         let requests = Requests::new(served.clone(), reader, pusher.clone(), options, namespace);
         // Otherwise the kernel decides who may use the mount.

@@ -3,12 +3,12 @@
 use std::fs::File;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
-use std::process::{Child, ExitStatus};
+use std::process::{Child, Command, ExitStatus};
 
 use rustix::process::{Pid, Signal, kill_process};
 use tempfile::TempDir;
 
-use super::{run, run_failing, scratch, shell, wait_until, zimg};
+use super::{ZIMG, run, run_failing, scratch, shell, wait_until, zimg};
 
 /// An image that is mounted until this is dropped.
 pub struct Mount {
@@ -26,7 +26,9 @@ impl Mount {
         std::fs::create_dir(&point).unwrap();
         let ready = std::os::unix::net::UnixDatagram::bind(folder.path().join("ready")).unwrap();
         ready.set_nonblocking(true).unwrap();
-        let mut command = zimg();
+        // zimg leaves ignored what the test runner was started with ignored.
+        let mut command = Command::new("env");
+        command.args(["--default-signal", ZIMG]);
         command.args(["mount", "--foreground", "-o", options]).arg(image.as_ref()).arg(&point);
         command.env("ZIMG_LOG", "debug").env("NOTIFY_SOCKET", folder.path().join("ready"));
         command.stderr(File::create(folder.path().join("log")).unwrap());

@@ -133,15 +133,10 @@ fn a_user_needs_leave_for_allow_other_and_never_gets_suid() {
 #[test]
 fn a_killed_daemon_leaves_no_dead_mount() {
     let machine = Machine::with_zimg("plain");
-    let script = "start() {
-            zimg mount --foreground /srv/image.iso /mnt/image $@ 2>/dev/null & supervisor=$!
-            eventually test -e /mnt/image/hello; server=$(pgrep -P $supervisor zimg)
-        }
-        gone() { eventually unmounted; eventually no_daemon; }
-        start; kill -KILL $server; gone
-        start -o auto_unmount; kill -KILL $supervisor; gone
-        start; exec 3< /mnt/image/hello; kill -TERM $supervisor; gone; exec 3<&-
-        start; kill -KILL $supervisor $server; eventually no_daemon
+    let script = "start /mnt/image; kill -KILL $server; gone
+        start /mnt/image -o auto_unmount; kill -KILL $supervisor; gone
+        start /mnt/image; exec 3< /mnt/image/hello; kill -TERM $supervisor; gone; exec 3<&-
+        start /mnt/image; kill -KILL $supervisor $server; eventually no_daemon
         exits 32 zimg mount /srv/image.iso /mnt/image; zimg umount /mnt/image; unmounted";
     for said in [machine.as_root(script), machine.as_user(script)] {
         assert_contains(&said, "holds a dead mount");

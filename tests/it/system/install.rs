@@ -56,7 +56,8 @@ fn the_manual_pages_format_cleanly_and_cover_the_help() {
 
 #[test]
 fn the_manual_lists_every_option_of_the_help() {
-    let (help, manual) = (run(zimg().arg("--help")), include_str!("../../../docs/commands.md"));
+    let (help, manual) =
+        (run(zimg().args(["mount", "--help"])), include_str!("../../../docs/commands.md"));
     let options = help.split_once("Options of -o").unwrap().1.lines().skip(1);
     let names = options.filter_map(|line| line.strip_prefix("  ")?.split([' ', '=', ',']).next());
     let names: Vec<_> = names.filter(|name| !name.is_empty()).collect();

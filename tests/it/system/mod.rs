@@ -1,8 +1,12 @@
 //! zimg as part of a system: installed, and driven by mount(8) and systemd. Each test has a
 //! throwaway copy of the machine, so that the real `/sbin`, `/etc` and `/dev` stay as they are.
 
+mod endings;
 mod helper;
 mod install;
+mod options;
+mod places;
+mod protocol;
 mod systemd;
 
 use std::io::{BufRead, BufReader};
@@ -24,6 +28,12 @@ eventually() { for _ in {1..3000}; do "$@" && return; sleep 0.02; done; return 1
 mounts() { findmnt -nr -t fuse.zimg -o "$1" || :; }
 unmounted() { [ -z "$(mounts TARGET)" ]; }
 no_daemon() { ! pgrep -r D,R,S zimg >/dev/null; }
+gone() { eventually unmounted; eventually no_daemon; }
+# start DIR OPTION... mounts in the foreground, and sets $supervisor and $server.
+start() {
+    env --default-signal zimg mount -vf /srv/image.iso "$@" &> ~/log & supervisor=$!
+    eventually grep -qs "mounted" ~/log; rm ~/log; server=$(pgrep -P $supervisor -x zimg)
+}
 "#;
 
 struct Machine {
@@ -33,13 +43,13 @@ struct Machine {
 }
 
 impl Machine {
-    /// `init` is `plain` or `systemd`. The machine has `/srv/image.iso`, with the files `hello` and
-    /// `secret`, and the folder `/mnt/image`, which is the user's.
+    /// `init` is `plain` or `systemd`. The machine has `/srv/image.iso`, with `hello`, `secret`
+    /// and `folder/inner`, and the folder `/mnt/image`, which is the user's.
     fn boot(init: &str) -> Self {
         let folder = scratch();
         shell(
             &folder,
-            "mkdir srv src; echo hello > src/hello; echo secret > src/secret; chmod 600 src/secret
+            "mkdir -p srv src/folder/inner; echo hello > src/hello; echo secret > src/secret; chmod 600 src/secret
             xorriso -outdev srv/image.iso -map src /",
         );
         let mut runner = Command::new(Path::new(SOURCE).join("tests/it/system/machine.sh"));
