@@ -23,6 +23,19 @@ impl Bytes {
         }
     }
 
+    /// The length or `most`, whichever is less. It waits for no more of the pass than that takes.
+    pub fn len_up_to(&self, most: u64) -> Result<u64> {
+        match self.is_open_ended() {
+            true => self.existing(most.min(self.present)),
+            false => Ok(self.len.min(most)),
+        }
+    }
+
+    /// Says that all of these bytes will be read, so that their pass need not wait for the reader.
+    pub fn expect_whole_read(&self) -> Result<()> {
+        self.growing().filter(|_| self.is_open_ended()).map_or(Ok(()), Growing::run_on)
+    }
+
     /// These bytes, once their length is known for certain.
     pub fn measured(&self) -> Result<Self> {
         if self.is_open_ended() { self.cut() } else { Ok(self.clone()) }

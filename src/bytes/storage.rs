@@ -33,4 +33,7 @@ pub(super) trait Growing: Send + Sync {
 
     /// Whether [`reach`](Self::reach) would answer at once.
     fn has_reached(&self, end: u64) -> bool;
+
+    /// Goes on to the end in the background.
+    fn run_on(&self) -> Result<()>;
 }

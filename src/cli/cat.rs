@@ -35,10 +35,14 @@ pub(super) fn run(image: &Image, paths: &[PathBuf], options: &Options) -> Outcom
 /// The outer error is the image's, and the inner one the output's.
 fn copy(image: &Image, path: &Path, ahead: &DecodeAhead) -> Result<io::Result<()>> {
     let file = image.find(path, FileKind::File)?;
-    let bytes = image.view.open(file).context(path.display())?;
+    let bytes = image.view.open_unmeasured(file).context(path.display())?;
+    bytes.expect_whole_read()?;
     let (mut out, mut scratch) = (io::stdout().lock(), Vec::new());
-    for offset in (0..bytes.len()).step_by(CHUNK as usize) {
-        let len = CHUNK.min(bytes.len() - offset);
+    for offset in (0..).step_by(CHUNK as usize) {
+        let len = bytes.len_up_to(offset + CHUNK).context(path.display())?.saturating_sub(offset);
+        if len == 0 {
+            break;
+        }
         ahead.note_read(&bytes, offset, len);
         let written =
             bytes.with_range(offset, len as usize, &mut scratch, |data| out.write_all(data));

@@ -83,16 +83,21 @@ pub(crate) fn unrecognised(input: &Input) -> Error {
     if let (None, Err(damage)) = (known, start) {
         return damage;
     }
+    // The end of a decoded medium can be slow to reach, too slow for mere advice.
+    let is_end_near = bytes.stored_on_host().is_some();
+    let mut trailers = [DMG, FIXED_VHD].into_iter().filter(|_| is_end_near);
     let message = match known {
         Some((_, _, what, advice)) => {
             format!("this is {what}, which zimg does not support; {advice}")
         }
-        None if is_nero(bytes) => "this is a Nero image (NRG), which zimg does not support; \
+        None if is_end_near && is_nero(bytes) => {
+            "this is a Nero image (NRG), which zimg does not support; \
             -o offset=307200 mounts most data discs, and nrg2iso converts them"
-            .into(),
+                .into()
+        }
         None if bytes.is_known_to_be_empty() => "the image is empty".into(),
         None => virtual_disk(bytes)
-            .or_else(|| [DMG, FIXED_VHD].into_iter().find_map(|kind| named_by_trailer(bytes, kind)))
+            .or_else(|| trailers.find_map(|kind| named_by_trailer(bytes, kind)))
             .map_or("unrecognised format: not an image that zimg reads".into(), advise_conversion),
     };
     advise_first_part(

@@ -16,9 +16,11 @@ use crate::bytes::{Bytes, Watch};
 use crate::error::{Context, ErrorKind, Result, unsupported};
 use crate::limits::Limit;
 use crate::text::printable;
-use crate::tree::{FileKind, NAME_MAX, NodeId, Tree, is_valid_name, resolve};
+use crate::tree::{FileKind, NAME_MAX, NodeId, Trail, Tree, is_valid_name, resolve};
 
 const NAMES: Limit = Limit::new("names in a folder that is searched for an image's files", 1 << 20);
+
+pub(crate) type Names = Arc<[Arc<[u8]>]>;
 
 #[derive(Clone, Default)]
 pub(crate) struct Neighbourhood {
@@ -27,6 +29,9 @@ pub(crate) struct Neighbourhood {
     /// The path of the image's folder in the tree.
     folder: Vec<u8>,
     name: OsString,
+    /// The names in that folder, if it has just been listed.
+    listed: Option<Names>,
+    shuns_symlinks: bool,
     devices: Vec<Bytes>,
     parent: Option<Box<Neighbour>>,
     /// Shared with the neighbours' own neighbourhoods.
@@ -61,6 +66,12 @@ impl Neighbourhood {
         Self { tree: Some(tree), folder, name, ..Self::default() }
     }
 
+    /// That of a file in a folder of images. Who may read what it gives is worked out from the paths
+    /// of the files that it needs, so no symlink may lead elsewhere.
+    pub fn in_collection(tree: Arc<dyn Tree>, path: &[u8], listed: Option<Names>) -> Self {
+        Self { listed, shuns_symlinks: true, ..Self::of(tree, path) }
+    }
+
     /// Adds the files that the user has named.
     pub fn with_named_files(self, devices: Vec<Bytes>, mut parent: Option<Neighbour>) -> Self {
         parent.iter_mut().for_each(|parent| parent.neighbourhood.used = self.used.clone());
@@ -69,7 +80,7 @@ impl Neighbourhood {
 
     /// For a medium inside the image. The files beside the image belong to the image itself.
     pub fn inside(&self) -> Self {
-        Self { tree: None, ..self.clone() }
+        Self { tree: None, listed: None, ..self.clone() }
     }
 
     /// The image's file name.
@@ -100,6 +111,11 @@ impl Neighbourhood {
 
     /// The names in `folder`, which starts at the image's folder.
     pub fn names(&self, folder: &[u8]) -> Result<Vec<Vec<u8>>> {
+        if let Some(listed) = self.listed.as_ref().filter(|_| folder.is_empty()) {
+            self.was_asked.store(true, Ordering::Relaxed);
+            NAMES.check(listed.len())?;
+            return Ok(listed.iter().map(|name| name.to_vec()).collect());
+        }
         let mut names = Vec::new();
         if let Some((tree, node)) = self.find(&self.path_of(folder)?, FileKind::Directory)? {
             tree.list(node, 0, &mut |entry| {
@@ -134,7 +150,10 @@ impl Neighbourhood {
         let found = self.find(&path, FileKind::File).context(printable(relative))?;
         let Some((tree, node)) = found else { return Ok(None) };
         let bytes = tree.open(node).context(printable(relative))?;
-        let neighbourhood = Self { used: self.used.clone(), ..Self::of(tree.clone(), &path) };
+        let own = Self::of(tree.clone(), &path);
+        let listed = self.listed.clone().filter(|_| own.folder == self.folder);
+        let (used, shuns_symlinks) = (self.used.clone(), self.shuns_symlinks);
+        let neighbourhood = Self { listed, shuns_symlinks, used, ..own };
         self.used.lock().push(Used { path, node, watch: bytes.watch(), is_part });
         Ok(Some(Neighbour { bytes, neighbourhood }))
     }
@@ -157,7 +176,15 @@ impl Neighbourhood {
     fn find(&self, path: &[u8], kind: FileKind) -> Result<Option<(&Arc<dyn Tree>, NodeId)>> {
         let Some(tree) = &self.tree else { return Ok(None) };
         self.was_asked.store(true, Ordering::Relaxed);
-        match resolve(&**tree, path, true) {
+        let step = |folder, name: &[u8]| {
+            let mut trail = Trail::at(folder, Vec::new());
+            trail.follow(&**tree, name, false).map(|()| trail.node)
+        };
+        let found = match self.shuns_symlinks {
+            true => path.split(|byte| *byte == b'/').try_fold(tree.root(), step),
+            false => resolve(&**tree, path, true),
+        };
+        match found {
             Ok(node) => Ok((tree.kind(node)? == kind).then_some((tree, node))),
             Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::InvalidInput) => {
                 Ok(None)

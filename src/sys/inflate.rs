@@ -17,7 +17,7 @@ unsafe impl Send for Inflater {}
 pub(crate) struct Step {
     pub used: usize,
     pub made: usize,
-    /// The member has ended, and its CRC-32 and length have held.
+    /// The member has ended, and its checks have held.
     pub has_ended: bool,
 }
 

@@ -60,6 +60,11 @@ pub(crate) trait Tree: Send + Sync {
     /// file read, so it should do little.
     fn open(&self, file: NodeId) -> Result<Bytes>;
 
+    /// As [`open`](Self::open), but it does not wait for the size of a pending file.
+    fn open_unmeasured(&self, file: NodeId) -> Result<Bytes> {
+        self.open(file)
+    }
+
     /// The number of nodes, if the image states it.
     fn node_count(&self) -> Option<u64> {
         None

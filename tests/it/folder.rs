@@ -27,7 +27,7 @@ fn containers_are_replaced_and_all_else_shows_as_it_is() {
     fixture("nintendo/gamecube.iso", &dir);
     shell(
         &dir,
-        "wit copy -q --raw --wdf gamecube.iso x.wdf; head -c 9000 x.wdf >games/wii/x.wdf; tail -c +9001 x.wdf >games/wii/x.wdf.1",
+        "wit copy -q --raw --wdf gamecube.iso x.wdf; head -c 3000 x.wdf >games/wii/x.wdf; tail -c +3001 x.wdf >games/wii/x.wdf.1",
     );
     let mount = Mount::new(dir.path().join("games"), "");
     assert_eq!(
@@ -126,6 +126,28 @@ fn nobody_reads_what_they_could_not_read_in_the_folder() {
         done");
         assert_eq!(shell(&mount, &script), "open\ngranted\non-public\n", "{options}");
     }
+}
+
+#[test]
+fn no_symlink_gives_an_image_a_file_from_a_private_folder() {
+    let dir = games("mkdir -p private/sub; cp ../a.iso private/sub/base; chmod 700 private
+        ln -s private/sub/base file; ln -s private/sub folder
+        for base in file folder/base; do qemu-img create -q -f qcow2 -F raw -b $base on-${base%/*}.qcow2; done");
+    let mount = Mount::new(dir.path().join("games"), "");
+    assert_eq!(names(&mount), ["file", "folder", "on-file.qcow2", "on-folder.qcow2", "private"]);
+}
+
+#[test]
+fn after_a_pause_all_who_ask_at_once_see_what_is_new() {
+    let dir = games("pack 0.xz");
+    let mount = Mount::new(dir.path().join("games"), "");
+    assert_eq!(names(&mount), ["0"]);
+    shell(&dir, "cd games; tee {1..300}.xz <0.xz >/dev/null; sleep 1.1");
+    std::thread::scope(|scope| {
+        for path in ["1", "2", "3", "4"].map(|name| mount.join(name)) {
+            scope.spawn(move || path.metadata().unwrap());
+        }
+    });
 }
 
 #[test]

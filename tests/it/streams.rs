@@ -74,25 +74,88 @@ fn random_ranges_of_every_shape_equal_the_original() {
     }
 }
 
-#[test]
-fn a_seekable_zstd_file_is_entered_by_its_table() {
-    let (dir, plain) = with_plain(MIB / 4);
+/// `plain`, which is in `dir`, as seekable zstd. Its frames have no hash, but the table may.
+fn seekable(dir: &TempDir, plain: &[u8], has_hashes: bool) -> Vec<u8> {
     shell(
-        &dir,
-        "split -d -b 100000 plain piece; for p in piece*; do cat $p | zstd -1 >$p.zst; done",
+        dir,
+        "split -d -b 100000 plain piece
+        for p in piece??; do cat $p | zstd -1 --no-check >$p.zst; zstd -c $p | tail -c 4 >$p.hash; done",
     );
     let (mut file, mut table) = (Vec::new(), Vec::new());
     for (number, piece) in plain.chunks(100_000).enumerate() {
-        let frame = fs::read(dir.path().join(format!("piece{number:02}.zst"))).unwrap();
+        let read = |kind| fs::read(dir.path().join(format!("piece{number:02}.{kind}"))).unwrap();
+        let frame = read("zst");
         table.extend([frame.len(), piece.len()].map(|len| (len as u32).to_le_bytes()).concat());
+        table.extend(read("hash").iter().filter(|_| has_hashes));
         file.extend(frame);
     }
-    let [len, count] =
-        [table.len() + 9, table.len() / 8].map(|number| (number as u32).to_le_bytes());
-    file.extend([&b"\x5E\x2A\x4D\x18"[..], &len, &table, &count, b"\0\xB1\xEA\x92\x8F"].concat());
-    fs::write(dir.path().join("a.zst"), file).unwrap();
-    assert_eq!(info(dir.path().join("a.zst"))["layers"][0]["index"], "zstd seek table");
-    read_at_random(&Mount::new(dir.path().join("a.zst"), "").join("a"), &plain, 0, 5);
+    let [len, count] = [table.len() + 9, plain.len().div_ceil(100_000)]
+        .map(|number| (number as u32).to_le_bytes());
+    let flags = [u8::from(has_hashes) << 7];
+    [&file[..], b"\x5E\x2A\x4D\x18", &len, &table, &count, &flags, b"\xB1\xEA\x92\x8F"].concat()
+}
+
+#[test]
+fn a_seekable_zstd_file_is_entered_by_its_table_whose_hashes_are_tested() {
+    let (dir, plain) = with_plain(MIB / 4);
+    let image = dir.path().join("a.zst");
+    for has_hashes in [false, true] {
+        fs::write(&image, seekable(&dir, &plain, has_hashes)).unwrap();
+        assert_eq!(info(&image)["layers"][0]["index"], "zstd seek table");
+        read_at_random(&Mount::new(&image, "").join("a"), &plain, 0, 5);
+        assert_eq!(run(zimg().arg("verify").arg(&image)).contains("verified:"), has_hashes);
+    }
+    patch(&image, position(&image, &noise(2, MIB / 16)[9000..9016]), b"damage");
+    assert_eio(read_at(Mount::new(&image, "").join("a"), 540_000, 1));
+    assert_contains(&run_failing(zimg().arg("verify").arg(&image), 2), "checksum");
+}
+
+#[test]
+fn a_damaged_size_does_not_shift_what_follows() {
+    let (dir, plain) = with_plain(MIB / 4);
+    let (image, sound) = (dir.path().join("a.z"), seekable(&dir, &plain, false));
+    for size in [0u32, 99_999, 100_001] {
+        fs::write(&image, &sound).unwrap();
+        patch(&image, position(&image, &100_000u32.to_le_bytes()), &size.to_le_bytes());
+        assert!(run_for_bytes(zimg().arg("cat").arg(&image).arg("a")) == plain, "{size}");
+    }
+    shell(&dir, "bgzip <plain >a.z");
+    let first_len = read_at(&image, 16, 2).unwrap();
+    let size_at = u16::from_le_bytes([first_len[0], first_len[1]]) - 3;
+    patch(&image, size_at.into(), &1000u32.to_le_bytes());
+    assert_eio(read_at(Mount::new(&image, "").join("a"), 300_000, 1));
+}
+
+#[test]
+fn no_later_member_is_lost_in_silence() {
+    let dir = scratch();
+    let (image, piece) = (dir.path().join("a.z"), noise(0, 170_000));
+    fs::write(dir.path().join("piece"), &piece).unwrap();
+    let cat = |status| run_failing(zimg().arg("cat").arg(&image).arg("a"), status);
+    for packer in ["gzip", "bzip2", "zstd", "pzstd -q", "lz4", "lz4 -BD -B4 -BX", "xz -0"] {
+        shell(&dir, &format!("{packer} -c piece >one; cat one one one >a.z"));
+        let whole = run_for_bytes(zimg().arg("cat").arg(&image).arg("a"));
+        assert!(whole == piece.repeat(3), "{packer}");
+        patch(&image, image.metadata().unwrap().len() / 3 + 1, b"?");
+        assert_contains(&cat(2), "corrupt");
+        for left in [1, 3, 5] {
+            shell(&dir, &format!("(cat one; head -c {left} one) >a.z"));
+            assert_contains(&cat(2), "truncated");
+        }
+    }
+    shell(&dir, "(gzip <piece; echo a signature) >a.z");
+    assert_contains(&cat(0), "what follows is ignored");
+    shell(&dir, "bgzip <piece | head -c -28 >a.z");
+    assert_contains(&cat(0), "lacks its end mark");
+}
+
+#[test]
+fn the_end_of_an_unknown_medium_is_not_decoded() {
+    let (dir, _) = with_plain(MIB / 2);
+    shell(&dir, "xz -0 -T2 --block-size=1MiB <plain >a.xz");
+    let mount = Mount::new(dir.path().join("a.xz"), "");
+    assert_eq!(names(&mount), ["a"]);
+    assert_eq!(mount.unmount().bytes("unpacked"), MIB as u64);
 }
 
 #[test]
@@ -165,6 +228,7 @@ fn a_mount_reads_only_the_index_and_a_listing_waits_for_no_pass() {
     );
     let image = dir.path().join("b.iso.bz2");
     assert_eq!(run(zimg().arg("ls").arg(&image)), "b.iso\ncontents\n");
+    shell(&dir, "cmp -n $(stat -c %s a.iso) a.iso <($ZIMG cat b.iso.bz2 b.iso 2>/dev/null)");
     let mount = Mount::new(&image, "");
     assert_eq!(names(&mount), ["b.iso", "contents"]);
     assert!(fs::read(mount.join("contents/hello")).unwrap().starts_with(b"#!/bin/sh"));

@@ -6,14 +6,14 @@ use std::time::{Duration, Instant};
 
 use parking_lot::{Condvar, Mutex, MutexGuard};
 
-use super::packing::{Packing, Segment};
+use super::packing::{Packing, Segment, Unpacker};
 use super::progress::{PIECE, Slot, Verdict};
 use super::schedule::{Cursor, Schedule, Want};
 use crate::bytes::cache::{Cache, Key};
 use crate::bytes::codec;
 use crate::bytes::map::Bytes;
 use crate::bytes::spill::Spill;
-use crate::bytes::unpacking::{News, Provisional};
+use crate::bytes::unpacking::News;
 use crate::error::{Error, ErrorKind, Result, contain_panic, corrupt};
 use crate::limits::Limit;
 
@@ -233,7 +233,7 @@ impl Engine {
                 Slot::Zeros => {}
             }
             if piece.len < PIECE {
-                self.finish(schedule, index, unpacker.was_checked(), unpacker.next_at());
+                self.finish(schedule, index, &**unpacker);
             }
         }
         let progress = schedule.progress(index);
@@ -242,15 +242,9 @@ impl Engine {
         }
     }
 
-    fn finish(
-        &self,
-        schedule: &mut Schedule,
-        index: usize,
-        was_checked: bool,
-        next_at: Option<u64>,
-    ) {
+    fn finish(&self, schedule: &mut Schedule, index: usize, unpacker: &dyn Unpacker) {
         let progress = schedule.progress(index);
-        progress.verdict = Verdict::Sound { was_checked };
+        progress.verdict = Verdict::Sound { was_checked: unpacker.was_checked() };
         let len = progress.reached;
         // Copies of the decoder pay only where the way from the start is long.
         if len < 1 << 28 {
@@ -258,7 +252,11 @@ impl Engine {
         }
         let segment = &mut schedule.segments[index];
         let was_unknown = std::mem::replace(&mut segment.len, len) == Segment::UNKNOWN;
-        if let Some(at) = next_at.filter(|_| was_unknown) {
+        if let Some(at) = unpacker.ignored_from().filter(|_| was_unknown) {
+            let name = self.packing.name();
+            tracing::warn!("the {name} stream ends at byte {at}, and what follows is ignored");
+        }
+        if let Some(at) = unpacker.next_at().filter(|_| was_unknown) {
             let next = Segment::unindexed(at, segment.end());
             schedule.segments.push(next);
             match SEGMENTS.check(schedule.segments.len()) {
@@ -280,21 +278,6 @@ impl Engine {
             self.cache().clear();
             self.cache().unpacking.tell(News::Retracted);
         }
-    }
-}
-
-impl Provisional for Engine {
-    fn settle(&self) -> Result<()> {
-        let mut schedule = self.schedule.lock();
-        let provisional = schedule.progress.iter().filter(|(_, progress)| progress.is_provisional);
-        for index in provisional.map(|(index, _)| *index).collect::<Vec<_>>() {
-            self.wait(&mut schedule, index, u64::MAX, None)?;
-            if let Verdict::Cut(error) | Verdict::Damaged(error) = &schedule.progress(index).verdict
-            {
-                return Err(error.clone());
-            }
-        }
-        Ok(())
     }
 }
 

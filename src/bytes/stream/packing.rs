@@ -49,6 +49,9 @@ pub(crate) trait Unpacker: Send {
     /// At the end of an unindexed segment: where the next is stored, if there is one.
     fn next_at(&self) -> Option<u64>;
 
+    /// At the end: where bytes begin that are neither padding nor part of the stream, if any do.
+    fn ignored_from(&self) -> Option<u64>;
+
     /// A copy, if that is small and can be had.
     fn fork(&mut self) -> Option<Box<dyn Unpacker>>;
 }

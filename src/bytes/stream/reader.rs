@@ -11,6 +11,7 @@ use crate::bytes::cache::Cache;
 use crate::bytes::codec;
 use crate::bytes::map::{Block, Bytes, Decoder, Map, Run};
 use crate::bytes::storage::Growing;
+use crate::bytes::unpacking::Provisional;
 use crate::error::{Error, Result, corrupt};
 
 /// How far ahead of a reader segments are decoded, beyond one for each thread.
@@ -50,20 +51,16 @@ impl Stream {
             is_closed: false.into(),
             this: this.clone(),
         });
+        let reader =
+            Arc::new(Reader { engine, is_indexed, expected: usize::MAX.into(), misses: 0.into() });
         if may_serve_early {
-            cache.unpacking.add_provisional(Arc::downgrade(&engine) as Weak<Engine>);
+            cache.unpacking.add_provisional(Arc::downgrade(&reader) as Weak<Reader>);
         }
+        let stream = Self(reader);
         if !is_indexed && cache.unpacking.is_eager() {
-            let mut schedule = engine.schedule.lock();
-            schedule.ahead.push_back(0);
-            engine.wake_workers(&mut schedule)?;
+            stream.run_on()?;
         }
-        Ok(Self(Arc::new(Reader {
-            engine,
-            is_indexed,
-            expected: usize::MAX.into(),
-            misses: 0.into(),
-        })))
+        Ok(stream)
     }
 
     pub fn bytes(&self) -> Bytes {
@@ -254,6 +251,29 @@ impl Growing for Stream {
 
     fn has_reached(&self, end: u64) -> bool {
         has_passed(&self.lock(), end)
+    }
+
+    fn run_on(&self) -> Result<()> {
+        let mut schedule = self.lock();
+        let last = schedule.segments.len() - 1;
+        schedule.ahead.push_back(last);
+        self.0.engine.wake_workers(&mut schedule)
+    }
+}
+
+/// Not the engine, which outlives its readers for a moment and then does no more work.
+impl Provisional for Reader {
+    fn settle(&self) -> Result<()> {
+        let mut schedule = self.engine.schedule.lock();
+        let provisional = schedule.progress.iter().filter(|(_, progress)| progress.is_provisional);
+        for index in provisional.map(|(index, _)| *index).collect::<Vec<_>>() {
+            self.engine.wait(&mut schedule, index, u64::MAX, None)?;
+            if let Verdict::Cut(error) | Verdict::Damaged(error) = &schedule.progress(index).verdict
+            {
+                return Err(error.clone());
+            }
+        }
+        Ok(())
     }
 }
 

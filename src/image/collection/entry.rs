@@ -5,7 +5,7 @@ use std::os::unix::ffi::OsStringExt;
 use std::sync::Arc;
 
 use crate::error::{Error, ErrorKind, Result, contain_panic};
-use crate::formats::neighbourhood::Neighbourhood;
+use crate::formats::neighbourhood::{Names, Neighbourhood};
 use crate::image::stack::{Stack, Unopened};
 use crate::image::view;
 use crate::options::{Options, ViewKind};
@@ -62,8 +62,15 @@ pub(super) fn number(identity: impl Hash) -> NodeId {
 
 impl Host {
     /// `earlier` is what was found the last time, whose warning is not repeated.
-    pub fn examine(&self, path: Vec<u8>, node: NodeId, earlier: Option<&Examined>) -> Examined {
-        let neighbourhood = Neighbourhood::of(self.tree.clone(), &path);
+    pub fn examine(
+        &self,
+        path: Vec<u8>,
+        node: NodeId,
+        beside: &Names,
+        earlier: Option<&Examined>,
+    ) -> Examined {
+        let neighbourhood =
+            Neighbourhood::in_collection(self.tree.clone(), &path, Some(beside.clone()));
         let (gives, needs) = contain_panic(|| self.look_into(node, &neighbourhood))
             .unwrap_or_else(|error| (Gives::Fault(error), Vec::new()));
         if let Gives::Fault(error) = &gives
@@ -100,7 +107,7 @@ impl Host {
 
     /// Opens `image` in full, as it was when it was examined.
     pub fn open(&self, image: &Examined) -> Result<Arc<Stack>> {
-        let neighbourhood = Neighbourhood::of(self.tree.clone(), &image.path);
+        let neighbourhood = Neighbourhood::in_collection(self.tree.clone(), &image.path, None);
         let stack = self.unopened(image.node, neighbourhood)?.open()?;
         // Who may read it was worked out from those files, and its size too.
         if !needs(&stack).iter().all(|needed| image.needs.contains(needed)) {

@@ -53,6 +53,7 @@ impl Shelf {
         if is_same && self.examined.values().all(|file| holds(file)) {
             return Ok(None);
         }
+        let names = real.iter().map(|entry| entry.name.clone()).collect();
         let examine = |entry: &Named| {
             let earlier = find(&self.real, &entry.name).filter(|at| self.real[*at] == *entry);
             let file = match earlier.map(|at| self.examined.get(&at)) {
@@ -61,6 +62,7 @@ impl Shelf {
                 earlier => host.examine(
                     join(path, &entry.name),
                     entry.node,
+                    &names,
                     earlier.flatten().map(|file| &**file),
                 ),
             };

@@ -13,6 +13,9 @@ use crate::tree::{NodeId, join};
 
 const FRESH_FOR: Duration = Duration::from_secs(1);
 
+/// Once a folder is being read again, others wait at most so long before they make do with the old.
+const PATIENCE: Duration = Duration::from_secs(2);
+
 pub(super) struct Shelves(RwLock<Known>);
 
 struct Known {
@@ -26,11 +29,14 @@ struct Folder {
     latest: Mutex<Option<(Arc<Shelf>, Instant)>>,
     /// Held by the thread that reads it.
     reading: Mutex<()>,
+    /// When it was first found to be old, since it was last read.
+    found_old: Mutex<Option<Instant>>,
 }
 
 impl Folder {
     fn new(path: Vec<u8>) -> Arc<Self> {
-        Arc::new(Self { path, latest: Mutex::default(), reading: Mutex::default() })
+        let (latest, reading, found_old) = Default::default();
+        Arc::new(Self { path, latest, reading, found_old })
     }
 
     fn shelf(&self) -> Option<(Arc<Shelf>, bool)> {
@@ -63,10 +69,13 @@ impl Shelves {
         let _reading = match folder.shelf() {
             Some((shelf, true)) => return Ok(shelf),
             // A new image that is slow to look into must not hold up those beside it.
-            Some((shelf, false)) => match folder.reading.try_lock() {
-                Some(reading) => reading,
-                None => return Ok(shelf),
-            },
+            Some((shelf, false)) => {
+                let since = *folder.found_old.lock().get_or_insert_with(Instant::now);
+                match folder.reading.try_lock_until(since + PATIENCE) {
+                    Some(reading) => reading,
+                    None => return Ok(shelf),
+                }
+            }
             None => folder.reading.lock(),
         };
         let (mut shelf, is_fresh) = folder.shelf().unwrap_or_default();
@@ -77,6 +86,7 @@ impl Shelves {
             }
             *folder.latest.lock() = Some((shelf.clone(), Instant::now()));
         }
+        *folder.found_old.lock() = None;
         Ok(shelf)
     }
 }

@@ -258,6 +258,13 @@ impl Tree for Forest {
         }
     }
 
+    fn open_unmeasured(&self, file: NodeId) -> Result<Bytes> {
+        match self.owner(file)? {
+            Owner::File(File::Whole { bytes, .. }) => Ok(bytes.clone()),
+            _ => self.open(file),
+        }
+    }
+
     fn node_count(&self) -> Option<u64> {
         let opened = self.grafts.iter().filter_map(|graft| graft.tree.get()?.as_ref());
         opened.filter_map(|tree| tree.node_count()).reduce(u64::saturating_add)

@@ -131,6 +131,10 @@ impl Tree for View {
         self.tree.open(self.inner(file))
     }
 
+    fn open_unmeasured(&self, file: NodeId) -> Result<Bytes> {
+        self.tree.open_unmeasured(self.inner(file))
+    }
+
     fn node_count(&self) -> Option<u64> {
         self.tree.node_count()
     }

@@ -9,6 +9,7 @@ use crate::error::Result;
 
 pub(super) static BZIP2: Scheme = Scheme {
     name: "bzip2",
+    magic: MAGIC,
     header,
     begin: |feed| Ok(Box::new(BzDecoder::new(feed))),
     index: |_| Ok(None),
@@ -17,10 +18,12 @@ pub(super) static BZIP2: Scheme = Scheme {
     better: "xz -T0 --block-size=1MiB",
 };
 
+const MAGIC: &[u8] = b"BZh";
+
 fn header(head: &[u8]) -> Result<Option<Header>> {
     // Four bytes for each of up to 900,000 in a block.
     let header = Header { window: 4 << 20, has_check: true };
-    Ok((begins_with(head, b"BZh")? && matches!(head.u8_at(3)?, b'1'..=b'9')).then_some(header))
+    Ok((begins_with(head, MAGIC)? && matches!(head.u8_at(3)?, b'1'..=b'9')).then_some(header))
 }
 
 impl Member for BzDecoder<Feed> {

@@ -4,6 +4,7 @@ use std::io::{self, BufRead, Read};
 
 use crate::bytes::Bytes;
 use crate::error::Result;
+use crate::sys::inflate::Step;
 
 const BUFFER: u64 = 128 << 10;
 
@@ -53,6 +54,25 @@ impl Feed {
             self.has_run_dry = !self.bytes.holds(0, to);
         }
         !self.has_run_dry
+    }
+
+    /// Feeds `decode` until it has made something, or `has_ended`. Returns how much it has made.
+    pub fn drive(
+        &mut self,
+        has_ended: &mut bool,
+        mut decode: impl FnMut(&[u8]) -> Result<Step, String>,
+    ) -> io::Result<usize> {
+        while !*has_ended {
+            let step = decode(self.fill_buf()?).map_err(io::Error::other)?;
+            self.consume(step.used);
+            *has_ended = step.has_ended;
+            match (step.made, step.used) {
+                (0, 0) if !step.has_ended => return Err(io::ErrorKind::UnexpectedEof.into()),
+                (0, _) => {}
+                (made, _) => return Ok(made),
+            }
+        }
+        Ok(0)
     }
 }
 

@@ -1,6 +1,6 @@
 //! gzip, and its two kinds with an index: bgzip and dictzip.
 
-use std::io::{self, BufRead, Read};
+use std::io::{self, Read};
 
 use super::feed::Feed;
 use super::members::{Header, Index, Member, Scheme, begins_with, head_at, read_few};
@@ -11,6 +11,7 @@ use crate::sys::inflate::Inflater;
 
 pub(super) static GZIP: Scheme = Scheme {
     name: "gzip",
+    magic: MAGIC,
     header: |head| {
         Ok(begins_with(head, MAGIC)?.then_some(Header { window: 48 << 10, has_check: true }))
     },
@@ -45,18 +46,7 @@ struct GzipMember {
 
 impl Read for GzipMember {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        while !self.has_ended {
-            let step =
-                self.inflater.inflate(self.feed.fill_buf()?, out).map_err(io::Error::other)?;
-            self.feed.consume(step.used);
-            self.has_ended = step.has_ended;
-            match (step.made, step.used) {
-                (0, 0) if !step.has_ended => return Err(io::ErrorKind::UnexpectedEof.into()),
-                (0, _) => {}
-                (made, _) => return Ok(made),
-            }
-        }
-        Ok(0)
+        self.feed.drive(&mut self.has_ended, |input| self.inflater.inflate(input, out))
     }
 }
 
@@ -107,6 +97,9 @@ fn bgzip(file: &Bytes) -> Result<Option<Index>> {
             _ => return Ok(None),
         }
         (at, head) = (at + stored_len, next[4..].into());
+    }
+    if index.segments.last().is_some_and(|last| last.at + last.stored_len == at) {
+        tracing::warn!("the bgzip file lacks its end mark, so it may be truncated");
     }
     Ok(Some(index))
 }

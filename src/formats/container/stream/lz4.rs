@@ -6,10 +6,12 @@ use std::ops::Range;
 use super::feed::Feed;
 use super::members::{Header, Index, Member, Scheme, begins_with, head_at, read_few, walk_frames};
 use crate::bytes::{Bytes, Fields, codec};
-use crate::error::{Result, unsupported};
+use crate::error::{Result, corrupt, unsupported};
+use crate::sys::lz4::FrameDecoder;
 
 pub(super) static LZ4: Scheme = Scheme {
     name: "lz4",
+    magic: MAGIC,
     header,
     begin,
     index: |file| walk_frames(file, Index::new("LZ4 frames", Some(&codec::LZ4_FRAME)), measure),
@@ -48,7 +50,8 @@ fn begin(mut feed: Feed) -> Result<Box<dyn Member>> {
         feed.consume(4);
         return Ok(Box::new(Legacy { feed, block: vec![0; LEGACY_BLOCK], unread: 0..0 }));
     }
-    Ok(Box::new(Frame(lz4::Decoder::new(feed)?)))
+    let decoder = FrameDecoder::new().ok_or_else(|| corrupt!("no memory for a decoder"))?;
+    Ok(Box::new(Frame { feed, decoder, has_ended: false }))
 }
 
 /// Hops from block to block.
@@ -70,25 +73,25 @@ fn measure(file: &Bytes, start: u64, reads: &mut usize) -> Result<Option<(u64, u
     Ok(None)
 }
 
-struct Frame(lz4::Decoder<Feed>);
+struct Frame {
+    feed: Feed,
+    decoder: FrameDecoder,
+    has_ended: bool,
+}
 
 impl Read for Frame {
-    /// The crate gives 0 at the end of its input too, and reads nothing past a whole frame.
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        match self.0.read(out)? {
-            0 if self.feed().has_run_dry => Err(io::ErrorKind::UnexpectedEof.into()),
-            len => Ok(len),
-        }
+        self.feed.drive(&mut self.has_ended, |input| self.decoder.decode(input, out))
     }
 }
 
 impl Member for Frame {
     fn feed(&self) -> &Feed {
-        self.0.reader()
+        &self.feed
     }
 
     fn into_feed(self: Box<Self>) -> Feed {
-        self.0.finish().0
+        self.feed
     }
 }
 

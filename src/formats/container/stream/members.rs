@@ -18,6 +18,7 @@ pub(super) const HEAD: usize = 1024;
 /// One of the formats.
 pub(super) struct Scheme {
     pub name: &'static str,
+    pub magic: &'static [u8],
     /// What the member that begins with these bytes says of itself, if one does.
     pub header: fn(&[u8]) -> Result<Option<Header>>,
     pub begin: fn(Feed) -> Result<Box<dyn Member>>,
@@ -27,6 +28,20 @@ pub(super) struct Scheme {
     pub has_skippable_frames: bool,
     /// A command that writes a stream which can be entered anywhere.
     pub better: &'static str,
+}
+
+impl Scheme {
+    /// Fails if `head`, which begins no member, is so like a header that it must have been one.
+    fn check_is_foreign(&self, head: &[u8]) -> Result<()> {
+        let skippable = self.has_skippable_frames.then_some(&b"\x50\x2A\x4D\x18"[..]);
+        for magic in skippable.into_iter().chain([self.magic]) {
+            let alike = head.iter().zip(magic).filter(|(found, magic)| found == magic).count();
+            if begins_with(head, magic)? || alike + 1 == magic.len() {
+                return Err(corrupt!("corrupt stream (the header of a later member is damaged)"));
+            }
+        }
+        Ok(())
+    }
 }
 
 pub(super) struct Header {
@@ -66,6 +81,28 @@ impl Index {
         self.segments.extend((len > 0).then_some(Segment { at, stored_len, start, len }));
         crate::bytes::SEGMENTS.check(self.segments.len()).map(drop)
     }
+
+    /// No checksum covers the sizes that members state, and a wrong one would shift all that
+    /// follows. Writers cut evenly, so a size that alone is odd is put to the test.
+    pub fn has_credible_sizes(&self, scheme: &'static Scheme, file: &Bytes) -> bool {
+        const WORTH_TESTING: u64 = 8 << 20;
+        let all_but_last = &self.segments[..self.segments.len().saturating_sub(1)];
+        let [first, second, third, ..] = all_but_last else { return true };
+        let usual = if first.len == second.len { first.len } else { third.len };
+        let mut odd = all_but_last.iter().filter(|segment| segment.len != usual);
+        match (odd.next(), odd.next()) {
+            (Some(odd), None) if usual <= WORTH_TESTING => {
+                gives(scheme, file.slice(odd.at, odd.stored_len), odd.len, usual + 1)
+            }
+            _ => true,
+        }
+    }
+}
+
+/// Whether `members` decode to `len` bytes, as far as the first `most` can tell.
+pub(super) fn gives(scheme: &'static Scheme, members: Bytes, len: u64, most: u64) -> bool {
+    let made = Members::all(scheme, members).unpack(&mut vec![0; most as usize]);
+    made.is_ok_and(|made| made as u64 == len.min(most))
 }
 
 /// Gives one member's bytes, and 0 only once it has ended well.
@@ -95,6 +132,7 @@ pub(super) struct Members {
     made: u64,
     was_checked: bool,
     is_cut: bool,
+    ignored_from: Option<u64>,
 }
 
 impl Members {
@@ -109,6 +147,7 @@ impl Members {
             made: 0,
             was_checked: true,
             is_cut: false,
+            ignored_from: None,
         }
     }
 
@@ -127,17 +166,21 @@ impl Members {
                 return Err(self.cut());
             }
         }
-        let header = (self.scheme.header)(feed.peek(HEAD)?);
-        // A header that the end of the file cuts short.
-        let is_last = feed.peek(HEAD)?.len() < 18;
+        let head = feed.peek(HEAD)?;
+        let header = match (self.scheme.header)(head) {
+            Ok(None) => self.scheme.check_is_foreign(head).map(|()| None),
+            header => header,
+        };
         match header {
-            Err(_) if is_last => return Err(self.cut()),
+            // A header that the end of the file cuts short.
+            Err(_) if head.len() < 18 => return Err(self.cut()),
+            Err(error) => return Err(error),
+            Ok(None) if head.iter().all(|byte| *byte == 0) => {}
+            Ok(None) => self.ignored_from = Some(feed.position()),
             Ok(Some(_)) if self.made >= self.enough => self.between = Some(feed),
-            header => {
-                if let Some(header) = header? {
-                    self.was_checked &= header.has_check;
-                    self.member = Some((self.scheme.begin)(feed)?);
-                }
+            Ok(Some(header)) => {
+                self.was_checked &= header.has_check;
+                self.member = Some((self.scheme.begin)(feed)?);
             }
         }
         Ok(())
@@ -187,6 +230,10 @@ impl Unpacker for Members {
 
     fn next_at(&self) -> Option<u64> {
         self.between.as_ref().map(Feed::position)
+    }
+
+    fn ignored_from(&self) -> Option<u64> {
+        self.ignored_from
     }
 
     fn fork(&mut self) -> Option<Box<dyn Unpacker>> {

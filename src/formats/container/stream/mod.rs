@@ -34,6 +34,9 @@ pub(in crate::formats) fn probe(input: &Input) -> Result<Option<Box<dyn Layer>>>
     let index = match (scheme.index)(file) {
         // The pass will meet the damage, and serve what comes before it.
         Err(error) if error.kind() == ErrorKind::Corrupt && !scheme.always_has_index => None,
+        Ok(Some(index)) if !scheme.always_has_index && !index.has_credible_sizes(scheme, file) => {
+            None
+        }
         index => index?,
     };
     if index.is_none() && input.headers_only {

@@ -13,6 +13,7 @@ use crate::formats::audit::checksum_holds;
 
 pub(super) static XZ: Scheme = Scheme {
     name: "xz",
+    magic: MAGIC,
     header,
     begin: |feed| {
         let memory = WINDOW.max as u64 + (1 << 20);
@@ -117,9 +118,12 @@ fn index(file: &Bytes) -> Result<Index> {
 /// A signature or the padding of a device may follow it.
 fn end_of_last_stream(file: &Bytes) -> Result<u64> {
     const TRAILING: u64 = 64 << 10;
-    let end = before_padding(file, file.len() / 4 * 4)?;
+    let in_fours = file.len() / 4 * 4;
+    // The odd bytes may be all that is left of a further stream.
+    let odd = head_at(file, in_fours, 3)?;
+    let end = before_padding(file, in_fours)?;
     if footer(&head_at(file, end.saturating_sub(EDGE), EDGE as usize)?).is_some() {
-        return Ok(end);
+        return begins_with(&odd, MAGIC).map(|_| end);
     }
     let from = end.saturating_sub(TRAILING);
     let tail = head_at(file, from, (end - from) as usize)?;
