@@ -7,12 +7,13 @@ use std::os::fd::OwnedFd;
 use std::os::unix::fs::{FileExt, FileTypeExt};
 use std::path::Path;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use rustix::fs::{FileType, Mode, OFlags};
 use rustix::io::Errno;
 
+use super::prefetch::Prefetcher;
 use crate::bytes::{Bytes, Cache, Storage};
 use crate::error::{Context, Error, ErrorKind, Result, invalid_input};
 use crate::tree::Timestamp;
@@ -36,7 +37,8 @@ pub(super) fn despite_leases<T>(mut open: impl FnMut() -> io::Result<T>) -> io::
 }
 
 pub(crate) struct HostFile {
-    file: File,
+    file: Arc<File>,
+    prefetcher: Prefetcher,
     len: u64,
     stored: u64,
     stamp: Stamp,
@@ -90,7 +92,14 @@ impl HostFile {
         let stored =
             blocks.map_or(len, |stat| (stat.st_blocks.max(1) as u64).saturating_mul(512).min(len));
         let known_data = Mutex::new(0..if stored == len { len } else { 0 });
-        Ok(Self { file, len, stored, stamp, known_data })
+        Ok(Self {
+            file: file.into(),
+            prefetcher: Prefetcher::default(),
+            len,
+            stored,
+            stamp,
+            known_data,
+        })
     }
 
     /// Whether `offset` is in a hole, and where that changes.
@@ -124,7 +133,9 @@ impl Storage for HostFile {
     }
 
     fn read_at(&self, offset: u64, buf: &mut [u8]) -> Result<()> {
+        let start = Instant::now();
         let outcome = self.file.read_exact_at(buf, offset);
+        self.prefetcher.note_read(&self.file, offset, buf.len(), start.elapsed());
         // Checked afterwards, since a write moves the time before it changes any byte.
         self.check_unchanged()?;
         outcome.context(format_args!("cannot read the image at byte {offset}"))

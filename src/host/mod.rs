@@ -7,6 +7,7 @@ mod gate;
 pub(crate) mod log;
 pub(crate) mod namespace;
 mod opener;
+mod prefetch;
 pub(crate) mod sandbox;
 mod spill;
 mod status;

@@ -130,6 +130,51 @@ fn streams_are_decoded_ahead_within_the_memory_bound_and_random_reads_are_not() 
     assert!(totals.bytes("decoded") <= 200 * 2 * (32 << 10), "{}", totals.bytes("decoded"));
 }
 
+#[test]
+fn a_reader_in_short_reads_is_pushed_to_no_further_than_it_has_come() {
+    let dir = built(
+        |root| fs::write(root.join("file"), prose(1, 64 << 20)).unwrap(),
+        "genisoimage -quiet -R -o a.iso src",
+    );
+    let source = fs::read(dir.path().join("src/file")).unwrap();
+    let pushed_after = |wanted: u64| {
+        let mount = Mount::new(dir.path().join("a.iso"), "");
+        let (file, mut piece) = (File::open(mount.join("file")).unwrap(), vec![0; 128 << 10]);
+        // Root's read-ahead would make the reads long.
+        fadvise(&file, 0, None, Advice::Random).unwrap();
+        for at in (0..wanted).step_by(piece.len()) {
+            file.read_exact_at(&mut piece, at).unwrap();
+            assert!(piece == source[at as usize..][..piece.len()]);
+        }
+        drop(file);
+        mount.wait_until_idle();
+        mount.unmount().bytes("pushed")
+    };
+    assert_eq!(pushed_after(MIB), 0);
+    assert!((1..8 * MIB).contains(&pushed_after(4 * MIB)));
+    assert!((1..64 * MIB).contains(&pushed_after(40 * MIB)));
+}
+
+#[test]
+fn files_are_pushed_in_the_orders_of_cp_and_rg_too() {
+    let dir = built(write_small_files, "");
+    // A hashed folder is listed in another order than that of its files' numbers.
+    shell(
+        &dir,
+        "PATH=$PATH:/usr/sbin; mkfs.ext4 -q -b 1024 -d src a.img 60M; e2fsck -fyD a.img || [ $? = 1 ]",
+    );
+    for reader in ["ls -iU d03 | sort -n | awk '{ print $2 }'", "ls -U d03 | tac"] {
+        let mount = Mount::new(dir.path().join("a.img"), "");
+        let names = shell(&mount, reader);
+        for name in names.lines().take(4) {
+            fs::read(mount.join("d03").join(name)).unwrap();
+        }
+        mount.wait_until_idle();
+        let pushed = mount.unmount().bytes("pushed");
+        assert!((1..MIB).contains(&pushed), "{reader}: {pushed}");
+    }
+}
+
 /// Reads on until something fails, which is an error unless the daemon is being ended.
 fn read_in_every_way(mount: &Path, seed: u64, rounds: usize) -> std::io::Result<()> {
     let mut random = fastrand::Rng::with_seed(seed);

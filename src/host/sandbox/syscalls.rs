@@ -22,6 +22,7 @@ pub(super) fn allow_only(role: Role) -> Outcome {
     let mut always = vec![
         // Descriptors that are already open.
         SYS_read, SYS_pread64, SYS_write, SYS_writev, SYS_lseek, SYS_fstat, SYS_close, SYS_ppoll,
+        SYS_fadvise64,
         // Files that the opener passes, and its end.
         SYS_recvmsg, SYS_wait4,
         // The spill file.

@@ -54,12 +54,14 @@ impl Connection {
     ) -> Result<Self> {
         let idle =
             options.idle_timeout.map(|limit| IdleTimer::start(limit, on_idle)).transpose()?;
-        let (threads, factor) = (options.threads(), if image.may_stall() { STALLS } else { 1 });
+        let threads = options.threads();
+        let try_out = |factor| room::try_out((threads + SPARE_THREADS) * factor).map(|()| factor);
+        let widened = image.may_stall().then(|| try_out(STALLS).ok()).flatten();
+        let factor = widened.map_or_else(|| try_out(1), Ok)?;
         let (served, pusher) =
             (Arc::new(Served::new(image, threads, idle)), Arc::<Pusher>::default());
         let mut config = Config::default();
         config.n_threads = Some((threads + SPARE_THREADS) * factor);
-        config.n_threads.map(room::try_out).transpose()?;
         let reader = Reader::new(threads * factor, threads);
         let requests = Requests::new(served.clone(), reader, pusher.clone(), options, namespace);
         // Otherwise the kernel decides who may use the mount.
@@ -103,13 +105,14 @@ impl Connection {
     pub fn start_pushing(&self, prepare: impl FnOnce() -> io::Result<()> + Send + 'static) {
         let (served, pusher, kernel) =
             (self.served.clone(), self.pusher.clone(), self.session.notifier());
-        // It could use no descriptor that is opened later, as those of a folder's images are.
-        if served.image.view.can_change() {
-            return;
-        }
-        spawn("push", move || match prepare() {
-            Ok(()) => pusher.run(&served, &kernel),
-            Err(error) => tracing::debug!("nothing will be pushed: {error}"),
+        let store = move |file, offset, data: &[u8]| kernel.store(INodeNo(file), offset, data);
+        spawn("push", move || {
+            // Once prepared, a thread can use no descriptor that is opened later, as a folder's are.
+            let Err(error) = match served.image.view.can_change() {
+                true => push::relay(prepare, store).map(|store| pusher.run(&served, &store)),
+                false => prepare().map(|()| pusher.run(&served, &store)),
+            };
+            tracing::debug!("nothing will be pushed: {error}");
         });
     }
 

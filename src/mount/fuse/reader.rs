@@ -6,7 +6,7 @@ use std::collections::VecDeque;
 use fuser::ReplyData;
 use parking_lot::{Mutex, MutexGuard};
 
-use super::push::Pusher;
+use super::push::{Following, Pusher};
 use super::served::Served;
 use crate::tree::NodeId;
 
@@ -33,6 +33,8 @@ pub(super) struct ReadRequest {
     pub file: NodeId,
     pub offset: u64,
     pub len: u64,
+    /// Whether it passes the page cache by.
+    pub is_direct: bool,
     pub reply: ReplyData,
 }
 
@@ -63,17 +65,19 @@ impl Reader {
     }
 }
 
-fn answer(served: &Served, pusher: &Pusher, ReadRequest { file, offset, len, reply }: ReadRequest) {
+fn answer(served: &Served, pusher: &Pusher, request: ReadRequest) {
+    let ReadRequest { file, offset, len, is_direct, reply } = request;
     let mut reply = Some(reply);
     let outcome = served.attempt(file, || {
         served.image.check_unchanged(file)?;
         let bytes = served.open(file)?;
         let len = len.min(bytes.len().saturating_sub(offset));
         let turn = served.lineage.place(file).and_then(|place| place.turn);
-        if pusher.note_read(turn, offset) {
-            served.ahead.note_read_beneath(&bytes, offset, len);
-        } else {
-            served.ahead.note_read(&bytes, offset, len);
+        match (!is_direct).then(|| pusher.note_read(turn, file, bytes.len(), offset..offset + len))
+        {
+            Some(Following::File) => {}
+            Some(Following::Tree) => served.ahead.note_read_beneath(&bytes, offset, len),
+            Some(Following::Nothing) | None => served.ahead.note_read(&bytes, offset, len),
         }
         SCRATCH.with_borrow_mut(|scratch| {
             bytes.with_range(offset, len as usize, scratch, |data| {

@@ -25,7 +25,7 @@ use super::xattrs::XattrFilter;
 use crate::bytes::WIDE_READ;
 use crate::error::{Result, contain_panic};
 use crate::host::namespace::UserNamespace;
-use crate::options::Options;
+use crate::options::{Options, ViewKind};
 use crate::text::printable;
 use crate::tree::{FileKind, NAME_MAX, NodeId, Tree};
 
@@ -52,6 +52,8 @@ pub(super) struct Requests {
     /// The kernel lets everyone in, so it may answer nobody by itself.
     checks_users: bool,
     xattrs: XattrFilter,
+    /// A folder's files have only their ACLs, which matter only to other users.
+    has_xattrs: bool,
     offered: InitFlags,
 }
 
@@ -77,6 +79,9 @@ impl Requests {
             reader,
             pusher,
             xattrs: XattrFilter { namespace, enforces_acls: options.allow_other },
+            has_xattrs: !served.image.view.can_change()
+                || options.allow_other
+                || options.view == ViewKind::Contents,
             offered: InitFlags::empty(),
             served,
         }
@@ -121,8 +126,7 @@ impl Requests {
         mut add: impl FnMut(Listed) -> bool,
     ) -> Result<(), Errno> {
         let (lineage, pusher) = (&self.served.lineage, &self.pusher);
-        let mut opens_folder = position == 0;
-        if !opens_folder {
+        if position > 0 {
             pusher.note_listing_goes_on();
         }
         let parent = lineage.parent(folder).unwrap_or(folder);
@@ -151,10 +155,10 @@ impl Requests {
                 if add((OsStr::from_bytes(entry.name), attr, entry.next + DOTS, lifetime)) {
                     return ControlFlow::Break(());
                 }
+                // An image in a folder is opened at its first read, and not at its neighbour's.
                 let has_data = attr.kind == FileType::RegularFile && attr.size > 0;
-                let turn = has_data.then(|| {
-                    pusher.note_listed(entry.node, attr.size, std::mem::take(&mut opens_folder))
-                });
+                let turn = (has_data && !self.tree().can_change())
+                    .then(|| pusher.note_listed(folder, entry.node, attr.size));
                 lineage.note_place(entry.node, Place { folder, cursor, turn });
                 cursor = entry.next;
                 ControlFlow::Continue(())
@@ -319,14 +323,20 @@ impl Filesystem for Requests {
         _: FileHandle,
         offset: u64,
         len: u32,
-        _: OpenFlags,
+        flags: OpenFlags,
         _: Option<LockOwner>,
         reply: ReplyData,
     ) {
         self.reader.read(
             &self.served,
             &self.pusher,
-            ReadRequest { file, offset, len: len.into(), reply },
+            ReadRequest {
+                file,
+                offset,
+                len: len.into(),
+                is_direct: flags.0 & libc::O_DIRECT != 0,
+                reply,
+            },
         );
     }
 
@@ -387,6 +397,10 @@ impl Filesystem for Requests {
     }
 
     fn getxattr(&self, _: &Request, node: INodeNo, name: &OsStr, room: u32, reply: ReplyXattr) {
+        if !self.has_xattrs {
+            // The kernel then stops asking.
+            return reply.error(Errno::ENOSYS);
+        }
         let xattrs = self.served.attempt(node.0, || self.tree().xattrs(node.0));
         let value = xattrs.and_then(|xattrs| {
             // The kernel has seen to it that the caller may ask.
@@ -398,6 +412,9 @@ impl Filesystem for Requests {
     }
 
     fn listxattr(&self, request: &Request, INodeNo(node): INodeNo, room: u32, reply: ReplyXattr) {
+        if !self.has_xattrs {
+            return send_xattr(reply, room, Ok(Vec::new()));
+        }
         let names = self.served.attempt(node, || self.tree().xattrs(node)).map(|xattrs| {
             let visible = self.xattrs.apply(xattrs, request.uid());
             visible.flat_map(|xattr| xattr.name.into_iter().chain([0])).collect()

@@ -4,94 +4,156 @@
 //! A push waits for any page that a pending read has locked, and no signal ends that wait. So it
 //! has a thread of its own, and is done only where the supervisor can abort the connection.
 
+mod order;
 mod plan;
+mod relay;
+mod runs;
 
-use fuser::{INodeNo, Notifier};
+use std::convert::Infallible;
+use std::io;
+use std::ops::Range;
+
 use parking_lot::{Condvar, Mutex};
 use plan::{Piece, Plan};
+pub(super) use relay::relay;
+use runs::Runs;
 
 use super::lineage::Turn;
 use super::served::Served;
 use crate::bytes::Counter;
 use crate::error::{Result, contain_panic};
+use crate::tree::NodeId;
+
+/// Puts bytes of a file, from an offset, into the kernel's cache.
+type Store<'a> = dyn Fn(NodeId, u64, &[u8]) -> io::Result<()> + 'a;
 
 #[derive(Default)]
 pub(super) struct Pusher {
-    plan: Mutex<Plan>,
+    work: Mutex<Work>,
     work_waits: Condvar,
     pub pushed: Counter,
 }
 
+#[derive(Default)]
+struct Work {
+    plan: Plan,
+    /// Absent while there is no thread to push them.
+    runs: Option<Runs>,
+}
+
+/// What a read is a part of.
+pub(super) enum Following {
+    Nothing,
+    /// A run through the files of a tree.
+    Tree,
+    /// A run through one file, which the pushing thread leads.
+    File,
+}
+
 impl Pusher {
-    /// Tells the plan something, and wakes the thread if that gives it work.
-    fn update<T>(&self, change: impl FnOnce(&mut Plan) -> T) -> T {
-        let mut plan = self.plan.lock();
-        let outcome = change(&mut plan);
-        if plan.has_work() {
+    /// Notes something, and wakes the thread if that gives it work.
+    fn update<T>(&self, change: impl FnOnce(&mut Work) -> T) -> T {
+        let mut work = self.work.lock();
+        let outcome = change(&mut work);
+        if work.plan.has_work() || work.runs.as_ref().is_some_and(Runs::has_work) {
             self.work_waits.notify_one();
         }
         outcome
     }
 
-    pub fn note_listed(&self, file: crate::tree::NodeId, size: u64, opens_folder: bool) -> Turn {
-        self.plan.lock().note_listed(file, size, opens_folder)
+    pub fn note_listed(&self, folder: NodeId, file: NodeId, size: u64) -> Turn {
+        self.work.lock().plan.note_listed(folder, file, size)
     }
 
     /// The kernel asks for more of a listing only when it has taken in what came before.
     pub fn note_listing_goes_on(&self) {
-        self.update(Plan::note_known);
+        self.update(|work| work.plan.note_known());
     }
 
-    /// Returns whether the read belongs to a run through the tree.
-    pub fn note_read(&self, turn: Option<Turn>, offset: u64) -> bool {
-        self.update(|plan| {
-            match (turn, offset) {
+    pub fn note_read(
+        &self,
+        turn: Option<Turn>,
+        file: NodeId,
+        size: u64,
+        read: Range<u64>,
+    ) -> Following {
+        self.update(|Work { plan, runs }| {
+            match (turn, read.start) {
                 (_, 0) => plan.note_read(turn),
                 (Some(turn), _) => plan.note_read_on(turn),
                 (None, _) => {}
             }
-            plan.is_following()
+            match runs.as_mut().is_some_and(|runs| runs.note_read(file, size, read)) {
+                true => Following::File,
+                false if plan.is_following() => Following::Tree,
+                false => Following::Nothing,
+            }
         })
     }
 
-    fn wait_for_piece(&self) -> Piece {
-        let mut plan = self.plan.lock();
+    pub fn run(&self, served: &Served, store: &Store) -> Infallible {
+        let (mut work, mut scratch) = (self.work.lock(), Vec::new());
         loop {
-            match plan.next_piece() {
-                Some(piece) => return piece,
-                None => self.work_waits.wait(&mut plan),
-            }
-        }
-    }
-
-    pub fn run(&self, served: &Served, kernel: &Notifier) -> ! {
-        let mut scratch = Vec::new();
-        loop {
-            let piece = self.wait_for_piece();
             // Errors are left for the reader to meet.
-            if contain_panic(|| self.push(served, &piece, kernel, &mut scratch)).is_err() {
-                self.plan.lock().note_read_on(piece.turn);
+            if let Some(piece) = work.runs.get_or_insert_default().next_piece() {
+                let push = || self.push_of_run(served, piece, store, &mut scratch);
+                let _ = parking_lot::MutexGuard::unlocked(&mut work, || contain_panic(push));
+            } else if let Some(piece) = work.plan.next_piece() {
+                let push = || self.push_of_tree(served, &piece, store, &mut scratch);
+                if parking_lot::MutexGuard::unlocked(&mut work, || contain_panic(push)).is_err() {
+                    work.plan.note_read_on(piece.turn);
+                }
+            } else {
+                self.work_waits.wait(&mut work);
             }
         }
     }
 
-    fn push(
+    fn push_of_run(
+        &self,
+        served: &Served,
+        (file, offset, len): (NodeId, u64, u64),
+        store: &Store,
+        scratch: &mut Vec<u8>,
+    ) -> Result<()> {
+        let bytes = served.open(file)?;
+        served.ahead.note_read(&bytes, offset, len);
+        bytes.with_range(offset, len as usize, scratch, |data| {
+            let skip =
+                self.work.lock().runs.as_ref().map_or(0, |runs| runs.overtaken(file, offset, len));
+            self.hand_over(served, store, file, offset + skip, &data[skip as usize..])
+        })?
+    }
+
+    fn push_of_tree(
         &self,
         served: &Served,
         piece: &Piece,
-        kernel: &Notifier,
+        store: &Store,
         scratch: &mut Vec<u8>,
     ) -> Result<()> {
         let Piece { file, offset, len, .. } = *piece;
         let bytes = served.open(file)?;
         served.ahead.note_read_beneath(&bytes, offset, len);
         bytes.with_range(offset, len as usize, scratch, |data| {
-            if self.plan.lock().claim(piece) {
-                served.image.check_unchanged(file)?;
-                kernel.store(INodeNo(file), offset, data)?;
-                self.pushed.add(len);
-            }
-            Ok(())
+            let is_wanted = self.work.lock().plan.claim(piece);
+            self.hand_over(served, store, file, offset, if is_wanted { data } else { &[] })
         })?
+    }
+
+    fn hand_over(
+        &self,
+        served: &Served,
+        store: &Store,
+        file: NodeId,
+        offset: u64,
+        data: &[u8],
+    ) -> Result<()> {
+        if !data.is_empty() {
+            served.image.check_unchanged(file)?;
+            store(file, offset, data)?;
+            self.pushed.add(data.len() as u64);
+        }
+        Ok(())
     }
 }

@@ -1,17 +1,21 @@
 //! Which files to push, and when to stop.
 //!
-//! Programs that read a tree mostly take a folder's files in the order in which they were listed.
+//! Programs that read a tree take a folder's files in one of a few [orders](Order).
 //! Once some have been read so, the next ones are pushed, up to an amount that grows with what the
 //! reader has taken. A pushed file causes no request, so the next word from the reader is the read
 //! of a file beyond that amount; if none comes, nothing more is done.
 
 use std::collections::VecDeque;
 
+use super::order::Order;
 use crate::mount::fuse::lineage::Turn;
 use crate::tree::NodeId;
 
-/// How many of the files listed last are remembered. So many take 1.5 MiB.
+/// How many of the files listed last are remembered. So many take 2 MiB.
 const REMEMBERED: usize = 65_536;
+
+/// Of a larger folder, only so many on either side of a file are looked at.
+const NEIGHBOURS: usize = 512;
 
 /// So many files must follow their predecessors before anything is pushed.
 const PROOF: u32 = 2;
@@ -32,9 +36,12 @@ pub(super) struct Plan {
     first: Turn,
     /// The kernel has taken in the files before this. It would drop a push to any other.
     known: Turn,
-    /// Where pushing goes on.
-    next: Turn,
+    order: Order,
+    /// The files to push next, the first of them from `next_offset`.
+    upcoming: VecDeque<Turn>,
     next_offset: u64,
+    /// In the order of listing, a reader goes on to the folders that were listed next.
+    then: Option<Turn>,
     /// How many files in a row have followed their predecessors.
     streak: u32,
     /// The bytes read or pushed since the streak began.
@@ -44,9 +51,9 @@ pub(super) struct Plan {
 }
 
 struct Listed {
+    folder: NodeId,
     node: NodeId,
     size: u64,
-    opens_folder: bool,
     /// Read by the kernel, or pushed whole.
     is_done: bool,
 }
@@ -60,44 +67,88 @@ pub(super) struct Piece {
 }
 
 impl Plan {
-    /// Notes a file that is not empty. `opens_folder` if no other of its folder came before it.
-    pub fn note_listed(&mut self, node: NodeId, size: u64, opens_folder: bool) -> Turn {
+    /// Notes a file that is not empty.
+    pub fn note_listed(&mut self, folder: NodeId, node: NodeId, size: u64) -> Turn {
         if self.files.len() == REMEMBERED {
             self.files.pop_front();
             self.first += 1;
         }
-        self.files.push_back(Listed { node, size, opens_folder, is_done: false });
+        self.files.push_back(Listed { folder, node, size, is_done: false });
         self.end() - 1
     }
 
     pub fn note_known(&mut self) {
-        self.known = self.end();
+        let new = std::mem::replace(&mut self.known, self.first + self.files.len() as u64)
+            .max(self.first)..self.known;
+        // A reader that goes by another order has just entered this folder.
+        if self.is_following() && self.order != Order::Listed && !new.is_empty() {
+            let entered = self.order.arrange(self.neighbours(new.end - 1));
+            self.push_first(entered.into_iter().filter(|turn| new.contains(turn)));
+        }
     }
 
     /// Notes the read of a file's start. A file that was not found by listing has no turn.
     pub fn note_read(&mut self, turn: Option<Turn>) {
-        let is_done = |plan: &mut Self, turn: Option<Turn>| {
-            turn.and_then(|turn| plan.file(turn)).is_some_and(|file| file.is_done)
-        };
-        // A reader may pass over a file, such as a second hard link.
-        let follows =
-            (1..=2).any(|back| is_done(self, turn.and_then(|turn| turn.checked_sub(back))));
         let Some((turn, file)) = turn.and_then(|turn| Some((turn, self.file(turn)?))) else {
             return self.end_streak();
         };
         file.is_done = true;
-        let (size, opens_folder) = (file.size, file.opens_folder);
-        if follows {
-            self.streak = self.streak.saturating_add(1);
-        } else if !opens_folder {
+        let size = file.size;
+        let neighbours = self.neighbours(turn);
+        let mut orders = std::iter::once(self.order).chain(Order::ALL).map(|order| {
+            let mut before = order.arrange(neighbours.clone());
+            let after = before
+                .split_off(before.iter().position(|other| *other == turn).map_or(0, |at| at + 1));
+            before.pop();
+            (order, before, after)
+        });
+        // A reader may pass over a file, such as a second hard link.
+        let follows = |before: &[Turn]| before.iter().rev().take(2).any(|turn| self.is_done(*turn));
+        let Some((order, before, after)) = orders.find(|(order, before, _)| {
+            follows(before) || before.is_empty() && *order == self.order
+        }) else {
             return self.end_streak();
+        };
+        let is_after_other_folder =
+            order == Order::Listed && turn.checked_sub(1).is_some_and(|last| self.is_done(last));
+        if !before.is_empty() || is_after_other_folder {
+            self.streak = self.streak.saturating_add(1);
         }
+        self.order = order;
         self.taken += size.min(PIECE);
         if self.is_following() {
             self.credit = (FIRST_LEAD + self.taken).min(LONGEST_LEAD);
-            (self.next, self.next_offset) = (turn + 1, 0);
             self.known = self.known.max(turn + 1);
+            self.then = (order == Order::Listed).then_some(turn + 1);
+            match self.then {
+                Some(_) => (self.upcoming, self.next_offset) = Default::default(),
+                None => self.push_first(after.into_iter()),
+            }
         }
+    }
+
+    fn push_first(&mut self, turns: impl DoubleEndedIterator<Item = Turn>) {
+        turns
+            .rev()
+            .filter(|turn| *turn < self.known)
+            .for_each(|turn| self.upcoming.push_front(turn));
+        self.upcoming.truncate(2 * NEIGHBOURS);
+        self.next_offset = 0;
+    }
+
+    /// The files that were listed together with the one at `turn`, which is among them.
+    fn neighbours(&self, turn: Turn) -> Vec<(Turn, NodeId)> {
+        let at = (turn - self.first) as usize;
+        let is_beside = |other: &usize| self.files[*other].folder == self.files[at].folder;
+        let start = at - (0..at).rev().take(NEIGHBOURS).take_while(is_beside).count();
+        let all = (start..self.files.len().min(at + NEIGHBOURS)).take_while(is_beside);
+        all.map(|index| (self.first + index as u64, self.files[index].node)).collect()
+    }
+
+    fn is_done(&self, turn: Turn) -> bool {
+        turn.checked_sub(self.first)
+            .and_then(|at| self.files.get(at as usize))
+            .is_some_and(|file| file.is_done)
     }
 
     /// Notes that the kernel is reading further into a file by itself.
@@ -112,13 +163,14 @@ impl Plan {
     }
 
     pub fn has_work(&self) -> bool {
-        self.credit > 0 && self.next < self.known
+        self.credit > 0
+            && (!self.upcoming.is_empty() || self.then.is_some_and(|next| next < self.known))
     }
 
     pub fn next_piece(&mut self) -> Option<Piece> {
         while self.has_work() {
-            let (turn, offset) = (self.next, self.next_offset);
-            (self.next, self.next_offset) = (turn + 1, 0);
+            let offset = std::mem::take(&mut self.next_offset);
+            let turn = self.upcoming.pop_front().or_else(|| self.then.replace(self.then? + 1))?;
             let Some(&mut Listed { node, size, is_done, .. }) = self.file(turn) else { continue };
             if is_done {
                 // It is part of the lead too. Otherwise each dropped page would lengthen the lead.
@@ -127,7 +179,8 @@ impl Plan {
             }
             let piece = Piece { file: node, turn, offset, len: PIECE.min(size - offset) };
             if offset + piece.len < size {
-                (self.next, self.next_offset) = (turn, offset + piece.len);
+                self.upcoming.push_front(turn);
+                self.next_offset = offset + piece.len;
             }
             self.taken += self.spend(piece.len);
             return Some(piece);
@@ -153,6 +206,7 @@ impl Plan {
 
     fn end_streak(&mut self) {
         (self.streak, self.taken, self.credit) = (0, 0, 0);
+        (self.upcoming, self.next_offset) = Default::default();
     }
 
     fn end(&self) -> Turn {
@@ -172,7 +226,7 @@ mod tests {
     fn the_lead_is_bounded_in_pages_however_small_the_files() {
         let mut plan = Plan::default();
         for node in 0..20_000 {
-            plan.note_listed(node, 100, node == 0);
+            plan.note_listed(0, node, 100);
         }
         plan.note_known();
         // The kernel has dropped every push, so the reader asks for each file.
@@ -183,6 +237,6 @@ mod tests {
                 assert!(piece.turn - turn <= LONGEST_LEAD / PAGE, "{piece:?} after {turn}");
             }
         }
-        assert_eq!(plan.next, 100 + LONGEST_LEAD / PAGE);
+        assert_eq!(plan.then, Some(100 + LONGEST_LEAD / PAGE));
     }
 }
