@@ -26,7 +26,7 @@ use crate::tree::{
 const ROOT: NodeId = 0;
 
 /// What was learnt of a node is believed for so long.
-const FRESH_FOR: Duration = Duration::from_millis(500);
+const FRESH_FOR: Duration = Duration::from_secs(1);
 
 pub(crate) struct HostFolder {
     opener: Mutex<Opener>,
@@ -125,7 +125,8 @@ impl HostFolder {
             known.forget(path.into(), old);
         }
         let same = known.nodes.get(&node).filter(|old| old.attributes == attributes);
-        let acl = same.and_then(|old| old.acl.clone());
+        let acl =
+            same.and_then(|old| old.acl.clone()).or((status.lacks_acl != 0).then(Arc::default));
         known.nodes.insert(node, Node { path: path.into(), attributes, seen, acl });
         node
     }

@@ -1,7 +1,7 @@
 //! The one way from a name to a host file. Whatever it is asked, it reaches nothing outside its
 //! folder, opens only regular files, and those only for reading.
 
-use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 use std::path::Path;
 
 use rustix::fs::{AtFlags, Dir, FileType, Mode, OFlags};
@@ -140,7 +140,9 @@ impl Gate {
                 _ => self.status(entries.fd()?, name.to_bytes()),
             };
             // It may have gone since it was listed.
-            if let Ok(status) = status {
+            if let Ok(mut status) = status {
+                let is_asked = self.links == Links::Shown && status.kind() == FileKind::File;
+                status.lacks_acl = (is_asked && lacks_acl(entries.fd()?, name.to_bytes())).into();
                 list.extend(status.as_bytes().iter().chain(name.to_bytes_with_nul()));
             }
         }
@@ -152,6 +154,15 @@ impl AsFd for Gate {
     fn as_fd(&self) -> BorrowedFd<'_> {
         self.root.as_fd()
     }
+}
+
+/// Saves a question for nearly every file. It opens none, which would break a lease.
+fn lacks_acl(folder: BorrowedFd, name: &[u8]) -> bool {
+    let path = [format!("/proc/self/fd/{}/", folder.as_raw_fd()).as_bytes(), name].concat();
+    matches!(
+        rustix::fs::lgetxattr(path, ACCESS_ACL, &mut [0u8; 0]),
+        Err(Errno::NODATA | Errno::OPNOTSUPP)
+    )
 }
 
 fn acl(node: OwnedFd) -> Result<Vec<u8>> {

@@ -22,6 +22,8 @@ pub(super) struct Status {
     links: u32,
     uid: u32,
     gid: u32,
+    /// Not 0 if it is known to have no ACL.
+    pub lacks_acl: u64,
 }
 
 impl Status {
@@ -65,6 +67,7 @@ impl From<Statx> for Status {
             links: status.stx_nlink,
             uid: status.stx_uid,
             gid: status.stx_gid,
+            lacks_acl: 0,
         }
     }
 }

@@ -2,6 +2,7 @@
 
 use std::ops::ControlFlow;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use hashbrown::{HashMap, HashSet};
 
@@ -69,7 +70,9 @@ impl Shelf {
             (file.has_looked_around || !matches!(file.gives, Gives::Itself)).then(|| Arc::new(file))
         };
         let files = real.iter().enumerate().filter(|(_, entry)| entry.kind == FileKind::File);
-        let examined = files.filter_map(|(at, entry)| Some((at, examine(entry)?))).collect();
+        let files = Vec::from_iter(files);
+        let examined =
+            on_threads(&files, |(at, entry)| Some((*at, examine(entry)?))).into_iter().collect();
         let mut shelf = Self { real, examined, ..Self::default() };
         shelf.arrange(path);
         Ok(Some(shelf))
@@ -150,6 +153,28 @@ impl Shelf {
             visit(Entry { name: &entry.name, node: entry.node, kind: entry.kind, next })
         });
     }
+}
+
+/// What `work` gives for any of `items`, in no order. Looking into a file is mostly waiting.
+fn on_threads<T: Sync, U: Send>(items: &[T], work: impl Fn(&T) -> Option<U> + Sync) -> Vec<U> {
+    const THREADS: usize = 4;
+    const WORTH_A_THREAD: usize = 16;
+    let next = AtomicUsize::new(0);
+    let share = || {
+        let taken = std::iter::from_fn(|| items.get(next.fetch_add(1, Ordering::Relaxed)));
+        Vec::from_iter(taken.filter_map(&work))
+    };
+    std::thread::scope(|scope| {
+        // Fewer threads still do all the work.
+        let start = |_| std::thread::Builder::new().spawn_scoped(scope, share).ok();
+        let others =
+            Vec::from_iter((1..THREADS.min(items.len() / WORTH_A_THREAD)).filter_map(start));
+        let mut all = share();
+        all.extend(
+            others.into_iter().flat_map(|other| other.join().expect("examining contains panics")),
+        );
+        all
+    })
 }
 
 fn find(entries: &[Named], name: &[u8]) -> Option<usize> {
