@@ -39,9 +39,11 @@ impl StopSignals {
     }
 
     fn mask(how: i32) -> sigset_t {
-        // What the caller left ignored, as nohup does, stays so. But a daemon must be stoppable.
+        // What the caller left ignored, as nohup does, stays so. But a daemon must be stoppable,
+        // and a script's `&` ignores SIGINT unasked.
         let all = STOP_SIGNALS.into_iter().chain(OTHER_FATAL);
-        let heeded = all.filter(|signal| *signal == SIGTERM || !is_ignored(*signal));
+        let heeded =
+            all.filter(|signal| matches!(*signal, SIGTERM | SIGINT) || !is_ignored(*signal));
         let mut set = MaybeUninit::uninit();
         // SAFETY: `sigemptyset` initialises the set before any other call reads it.
         unsafe {
