@@ -23,6 +23,7 @@ mod unpacking;
 mod unreadable;
 
 pub(crate) use ahead::DecodeAhead;
+pub(crate) use budget::Charge;
 pub(crate) use cache::{Cache, Counter, Weigh};
 pub(crate) use extents::Extents;
 pub(crate) use map::{Block, Bytes, Decoder, Map, Run, Watch};

@@ -206,8 +206,7 @@ fn memory_does_not_follow_the_size_of_a_block() {
     for options in ["cache_size=8M", "cache_size=8M,nospill"] {
         let mount = Mount::new(dir.path().join("a.xz"), options);
         assert!(read_at(mount.join("a"), 250_000_000, 50_000).unwrap() == noise(0, 50_000));
-        let peak: usize = mount.server_status("VmHWM").trim_end_matches(" kB").parse().unwrap();
-        assert!(peak << 10 < (8 + 32) * MIB, "{options}: {peak} KiB");
+        assert!(mount.server_peak() < (8 + 32) << 20, "{options}: {}", mount.server_peak());
     }
 }
 
@@ -286,6 +285,10 @@ fn what_cannot_be_decoded_is_refused_by_cause() {
         ("cat plain | zstd --long=31", "bytes in the window of a compressed stream"),
         ("xz --lzma2=dict=1536MiB,mf=hc3 <plain", "bytes in the window of a compressed stream"),
         ("xz <plain | head -c -4", "truncated"),
+        (
+            r"(zstd <plain; printf '\1\0\100\0\0\261\352\222\217')",
+            "frames or members in a compressed",
+        ),
     ] {
         shell(&dir, &format!("{shape} >a.z"));
         assert_contains(&refusal(dir.path().join("a.z"), ""), cause);

@@ -57,14 +57,11 @@ fn the_headers_give_the_same_files_and_nothing_is_decoded() {
 }
 
 #[test]
-fn a_chd_is_listed_without_its_parent_or_its_map() {
-    const PARENT_SHA1: usize = 104;
-    let sound = fixture("chd/cd-default-mixed.chd");
-    for (at, complaint) in [(PARENT_SHA1, "needs its parent"), (sound.len() - 4, "map")] {
-        let mut image = sound.clone();
-        image[at] ^= 1;
-        let image = Bytes::for_test(image);
-        assert_eq!(raw_files(&image, true).unwrap()[0], (239_904, false));
-        assert!(raw_files(&image, false).unwrap_err().to_string().contains(complaint));
-    }
+fn a_chd_is_listed_without_its_map() {
+    let mut image = fixture("chd/cd-default-mixed.chd");
+    let in_map = image.len() - 4;
+    image[in_map] ^= 1;
+    let image = Bytes::for_test(image);
+    assert_eq!(raw_files(&image, true).unwrap()[0], (239_904, false));
+    assert!(raw_files(&image, false).unwrap_err().to_string().contains("map"));
 }

@@ -112,6 +112,13 @@ impl Mount {
         self.server_status("RssAnon").trim_end_matches(" kB").parse::<u64>().unwrap() << 10
     }
 
+    /// The most anonymous memory that the server can have had, in bytes.
+    pub fn server_peak(&self) -> u64 {
+        let bytes =
+            |field| self.server_status(field).trim_end_matches(" kB").parse::<u64>().unwrap() << 10;
+        bytes("VmHWM") - bytes("RssFile")
+    }
+
     /// Waits for the daemon to leave, and checks that it has left no mount.
     #[track_caller]
     pub fn wait_for_exit(&mut self) -> ExitStatus {

@@ -13,7 +13,7 @@ use medium::Medium;
 use members::{HEAD, Header, Scheme, head_at, skippable_frame};
 use serde_json::json;
 
-use crate::bytes::Bytes;
+use crate::bytes::{Bytes, Charge};
 use crate::error::{ErrorKind, Result};
 use crate::formats::audit::{Audit, Covers};
 use crate::formats::layer::{Holds, Input, Layer, RawName};
@@ -44,6 +44,7 @@ pub(in crate::formats) fn probe(input: &Input) -> Result<Option<Box<dyn Layer>>>
     }
     let shape = index.as_ref().map(|index| Shape {
         index: index.kind,
+        _memory: file.cache().charge(size_of_val(&index.segments[..])),
         blocks: index.segments.len(),
         largest: index.segments.iter().map(|segment| segment.len).max().unwrap_or(0),
     });
@@ -87,6 +88,7 @@ struct Shape {
     index: &'static str,
     blocks: usize,
     largest: u64,
+    _memory: Charge,
 }
 
 impl Layer for Compressed {
@@ -104,7 +106,7 @@ impl Layer for Compressed {
 
     fn facts(&self) -> Result<serde_json::Value> {
         let mut facts = match &self.shape {
-            Some(Shape { index, blocks, largest }) => json!({
+            Some(Shape { index, blocks, largest, .. }) => json!({
                 "size": self.bytes.len(),
                 "index": index,
                 "blocks": blocks,
