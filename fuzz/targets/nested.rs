@@ -1,0 +1,2 @@
+#![no_main]
+zimg_fuzz::target!("subdir=root/contents/1/inner.gz");

@@ -1,0 +1,2 @@
+#![no_main]
+zimg_fuzz::target!("", "cache_size=64K,threads=1");
