@@ -80,8 +80,17 @@ fn each_shell_takes_its_completions() {
 fn the_package_installs_mounts_and_goes() {
     let machine = Machine::boot("plain");
     shell(machine.srv(), &format!("ZIMG=$ZIMG {SOURCE}/scripts/package ."));
+    for family in names(fixtures()).iter().filter(|family| *family != "cd") {
+        let images = names(fixtures().join(family));
+        let first = images.iter().find_map(|name| name.strip_suffix(".xz")).unwrap();
+        let image = fixture(&format!("{family}/{first}"), machine.srv());
+        std::fs::rename(image, machine.srv().join(format!("{family}.kind"))).unwrap();
+    }
     let said = machine.as_root(
         "dpkg -i /srv/zimg_*.deb >&2; dpkg --verify zimg
+        for image in /srv/*.kind; do
+            mount -t zimg $image /mnt/image; test -n \"$(ls /mnt/image)\"; umount /mnt/image
+        done
         mount -t zimg /srv/image.iso /mnt/image; cat /mnt/image/hello; umount /mnt/image
         ls /usr/share/man/man1/zimg.1.gz /usr/lib/systemd/*/zimg@.service | wc -l
         dpkg -r zimg >&2; test ! -L /sbin/mount.zimg",
