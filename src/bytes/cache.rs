@@ -227,7 +227,7 @@ impl Cache {
         let large_room = (3 * quarter).saturating_sub(taken).max(LARGE_LEAST_ROOM);
         state.large.trim(large_room, LARGE_ALWAYS_KEPT, evicted);
         let others =
-            state.large.weight + state.spent.weight + state.copies.weight + loading.max(taken);
+            state.large.weight + state.spent.weight + state.copies.weight + loading + taken;
         state.regular.trim(self.capacity - others.min(3 * quarter), 1, evicted);
     }
 }
