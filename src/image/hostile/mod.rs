@@ -20,10 +20,10 @@ use crate::options::Options;
 use crate::tree::{FileKind, NodeId, Timestamp, Tree, Walk, is_valid_long_name, resolve};
 
 const NODES_VISITED: usize = 200;
-const BYTES_PER_READ: u64 = 20_000;
+const BYTES_PER_READ: u64 = 9000;
 /// Once so much has been decoded, no further file is read.
-const BYTES_DECODED: u64 = 8 << 20;
-const BYTES_VERIFIED: u64 = 4 << 20;
+const BYTES_DECODED: u64 = 512 << 10;
+const BYTES_VERIFIED: u64 = 256 << 10;
 
 /// These lie beside every image, for a cue sheet or a `.gdi` to name.
 const SIBLINGS: [(&str, &[u8]); 2] =

@@ -5,9 +5,11 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use fastrand::Rng;
+use parking_lot::Mutex;
 use rustix::process::{Resource, Rlimit, setrlimit};
 
 use super::{excuse_flac_panics, exercise, likely_field};
+use crate::options::Options;
 
 const MUTANTS: u64 = 200;
 const MEMORY_BYTES: u64 = 1 << 30;
@@ -30,14 +32,22 @@ const OPTIONS: [&str; 7] = [
 ];
 
 #[test]
+#[ignore = "slow; scripts/test runs it"]
 fn a_damaged_fixture_gives_a_tree_or_an_error() {
     if let Some(fixture) = std::env::var_os(FIXTURE_VARIABLE) {
         return try_mutants(fixture.as_ref());
     }
     let fixtures = fixtures();
     assert!(!fixtures.is_empty());
-    let failures: Vec<_> =
-        fixtures.iter().filter_map(|fixture| run_capped(fixture).err()).collect();
+    let left = Mutex::new(fixtures.iter());
+    let work = || {
+        let taken = std::iter::from_fn(|| left.lock().next());
+        Vec::from_iter(taken.filter_map(|fixture| run_capped(fixture).err()))
+    };
+    let failures: Vec<_> = std::thread::scope(|scope| {
+        let workers = Vec::from_iter((0..Options::default().threads()).map(|_| scope.spawn(work)));
+        workers.into_iter().flat_map(|worker| worker.join().unwrap()).collect()
+    });
     assert!(failures.is_empty(), "{}", failures.join("\n"));
 }
 
@@ -58,7 +68,7 @@ fn is_packed(path: &Path) -> bool {
 /// Runs this test again, for one fixture.
 fn run_capped(fixture: &Path) -> Result<(), String> {
     let output = Command::new(std::env::current_exe().unwrap())
-        .args(["--exact", TEST_NAME, "--nocapture"])
+        .args(["--exact", TEST_NAME, "--ignored", "--nocapture"])
         .env(FIXTURE_VARIABLE, fixture)
         .output()
         .unwrap();

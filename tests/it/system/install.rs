@@ -99,7 +99,7 @@ fn the_package_installs_mounts_and_goes() {
 }
 
 #[test]
-#[ignore = "builds zimg afresh, from the last commit; run it with --ignored"]
+#[ignore = "builds zimg afresh, from the last commit; scripts/test cargo_installs runs it"]
 fn cargo_installs_from_git_and_packages() {
     let machine = Machine::boot("plain");
     let cargo = |arguments: &str| {
