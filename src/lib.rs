@@ -1,5 +1,5 @@
-//! Reads compressed disc and filesystem images: ISO 9660 with zisofs, UDF, HFS+, EROFS, GameCube
-//! and Wii discs, and AaruFormat.
+//! Reads compressed disc and filesystem images: optical discs, SquashFS, EROFS, ext4, FAT and
+//! partitioned disks, as they are or in xz, gzip, qcow2, CHD and other containers.
 //!
 //! This is the library behind the `zimg` command. It opens an image, walks it and reads its files,
 //! without FUSE. Unlike the command, it does not confine the process that calls it.
