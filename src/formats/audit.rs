@@ -1,6 +1,9 @@
 //! Where formats report the checksums that they test for `zimg verify`.
 
-use crate::error::Result;
+use crc_fast::{CrcAlgorithm, Digest};
+
+use crate::bytes::{Bytes, WIDE_READ};
+use crate::error::{Result, corrupt};
 
 /// What a checksum vouches for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,4 +52,35 @@ impl<'a> Audit<'a> {
 /// Whether a checksum holds. Under a fuzzer all do, so that they hide no code from it.
 pub(crate) fn checksum_holds<T: PartialEq>(stated: T, computed: T) -> bool {
     cfg!(fuzzing) || stated == computed
+}
+
+pub(crate) fn expect_checksum<T: PartialEq>(stated: T, computed: T) -> Result<()> {
+    match checksum_holds(stated, computed) {
+        true => Ok(()),
+        false => Err(corrupt!("the checksum does not match")),
+    }
+}
+
+/// Shows `visit` all of `bytes`, a stretch at a time.
+pub(crate) fn read_through(bytes: &Bytes, mut visit: impl FnMut(&[u8])) -> Result<()> {
+    let (end, mut scratch) = (bytes.len(), Vec::new());
+    (0..end).step_by(WIDE_READ as usize).try_for_each(|at| {
+        bytes.with_range(at, WIDE_READ.min(end - at) as usize, &mut scratch, &mut visit)
+    })
+}
+
+/// Tests a CRC that covers all of `bytes`.
+pub(crate) fn test_crc(
+    algorithm: CrcAlgorithm,
+    stated: u32,
+    bytes: &Bytes,
+    progress: &dyn Progress,
+) -> Result<()> {
+    let mut digest = Digest::new(algorithm);
+    progress.expect(bytes.len());
+    read_through(bytes, |data| {
+        digest.update(data);
+        progress.advance(data.len() as u64);
+    })?;
+    expect_checksum(stated.into(), digest.finalize())
 }

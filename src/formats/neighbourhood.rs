@@ -216,3 +216,47 @@ pub(crate) fn stem(name: &OsStr) -> &OsStr {
     });
     stem.file_stem().filter(|_| inner).unwrap_or(stem.as_os_str())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::tree::{Attributes, Entry, Timestamp, Visitor};
+
+    /// A root whose listing never ends.
+    struct Endless;
+
+    impl Tree for Endless {
+        fn root(&self) -> NodeId {
+            1
+        }
+
+        fn attributes(&self, _node: NodeId) -> Result<Attributes> {
+            Ok(Attributes::new(FileKind::Directory, 0, Timestamp::default()))
+        }
+
+        fn lookup(&self, _folder: NodeId, _name: &[u8]) -> Result<Option<NodeId>> {
+            Ok(None)
+        }
+
+        fn list(&self, _folder: NodeId, _cursor: u64, visit: &mut Visitor<'_>) -> Result<()> {
+            while visit(Entry { name: b"a", node: 2, kind: FileKind::File, next: 1 }).is_continue()
+            {
+            }
+            Ok(())
+        }
+
+        fn link_target(&self, _link: NodeId) -> Result<Vec<u8>> {
+            unreachable!()
+        }
+
+        fn open(&self, _file: NodeId) -> Result<Bytes> {
+            unreachable!()
+        }
+    }
+
+    #[test]
+    fn the_search_of_a_folder_ends() {
+        let error = Neighbourhood::of(Arc::new(Endless), b"image").names(b"").unwrap_err();
+        assert!(error.to_string().contains("over the limit of 1048576 names"), "{error}");
+    }
+}

@@ -6,6 +6,7 @@ mod behaviour;
 mod cd;
 mod chd;
 mod cso;
+mod detection;
 mod disk;
 mod ecm;
 mod economy;

@@ -170,8 +170,9 @@ fn a_damaged_medium_inside_a_container_is_a_fault() {
 #[test]
 fn an_unsupported_medium_inside_a_container_is_no_fault() {
     let dir = scratch();
-    let image = fixture("nintendo/wii.wdf", &dir);
-    patch(&image, position(&image, b"Root-CA"), b"Home");
+    // The magic of a vendor's SquashFS.
+    shell(&dir, "printf shsq > raw; truncate -s 8K raw; img2simg raw image");
+    let image = dir.path().join("image");
     assert_contains(&passes(&image, "", "readable"), "not checked: the medium inside");
 }
 

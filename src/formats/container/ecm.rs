@@ -3,12 +3,12 @@
 //! It is a series of records, with no size and no index. So opening it walks them all, and cuts them
 //! into spans that can be decoded alone.
 
-use crc_fast::{CrcAlgorithm, Digest};
+use crc_fast::CrcAlgorithm;
 use serde_json::json;
 
 use crate::bytes::{Block, Bytes, Decoder, Map, Run};
 use crate::error::{Result, corrupt};
-use crate::formats::audit::{Audit, Covers, Progress, checksum_holds};
+use crate::formats::audit::{Audit, Covers, test_crc};
 use crate::formats::cd::sector::{self, ADDRESS, Kind, SUBHEADER, SYNC};
 use crate::formats::layer::{Holds, Input, Layer, RawName};
 use crate::limits::Limit;
@@ -197,22 +197,6 @@ struct Ecm {
     edc: u32,
 }
 
-impl Ecm {
-    fn test_edc(&self, progress: &dyn Progress) -> Result<()> {
-        let (mut digest, mut scratch) = (Digest::new(CrcAlgorithm::Crc32CdRomEdc), Vec::new());
-        progress.expect(self.medium.len());
-        for at in (0..self.medium.len()).step_by(WINDOW as usize) {
-            let len = WINDOW.min(self.medium.len() - at);
-            self.medium.with_range(at, len as usize, &mut scratch, |data| digest.update(data))?;
-            progress.advance(len);
-        }
-        match checksum_holds(self.edc.into(), digest.finalize()) {
-            true => Ok(()),
-            false => Err(corrupt!("the checksum does not match")),
-        }
-    }
-}
-
 impl Layer for Ecm {
     fn format(&self) -> &'static str {
         "ecm"
@@ -228,7 +212,8 @@ impl Layer for Ecm {
     }
 
     fn verify(&self, audit: &mut Audit) {
-        let outcome = self.test_edc(audit.progress());
+        let outcome =
+            test_crc(CrcAlgorithm::Crc32CdRomEdc, self.edc, &self.medium, audit.progress());
         audit.record("ECM EDC of the whole", Covers::AllData, outcome);
     }
 }

@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use crc_fast::{CrcAlgorithm, Digest};
+use crc_fast::CrcAlgorithm;
 use serde_json::{Value, json};
 
-use crate::bytes::{Bytes, Cache, Extents, WIDE_READ};
-use crate::error::{Result, corrupt};
-use crate::formats::audit::{Audit, Covers, Progress, checksum_holds};
+use crate::bytes::{Bytes, Cache, Extents};
+use crate::error::Result;
+use crate::formats::audit::{Audit, Covers, test_crc};
 use crate::formats::layer::{Holds, Layer, RawName};
 
 /// An opened container, which serves its disc as `STEM.iso`.
@@ -44,23 +44,10 @@ impl Layer for Container {
 
     fn verify(&self, audit: &mut Audit) {
         if let Some(stated) = self.crc32 {
-            audit.progress().expect(self.disc.len());
-            let outcome = test_crc32(&self.disc, stated, audit.progress());
+            let outcome =
+                test_crc(CrcAlgorithm::Crc32IsoHdlc, stated, &self.disc, audit.progress());
             audit.record("NKit CRC-32 of the disc", Covers::AllData, outcome);
         }
-    }
-}
-
-fn test_crc32(disc: &Bytes, stated: u32, progress: &dyn Progress) -> Result<()> {
-    let (mut digest, mut scratch) = (Digest::new(CrcAlgorithm::Crc32IsoHdlc), Vec::new());
-    for at in (0..disc.len()).step_by(WIDE_READ as usize) {
-        let len = WIDE_READ.min(disc.len() - at);
-        disc.with_range(at, len as usize, &mut scratch, |data| digest.update(data))?;
-        progress.advance(len);
-    }
-    match checksum_holds(u64::from(stated), digest.finalize()) {
-        true => Ok(()),
-        false => Err(corrupt!("it does not match")),
     }
 }
 

@@ -96,7 +96,9 @@ fn the_partitions_of_a_super_may_not_multiply_its_extents() {
 fn a_qcow2_can_neither_back_itself_nor_be_endless() {
     let (folder, image) =
         workshop("qemu-img create -q -u -f qcow2 -b image -F qcow2 new 1M; mv new image");
-    assert_contains(&capped(&folder, "ls image"), "backing file image: the chain runs in a loop");
+    let complaint = capped(&folder, "ls image");
+    assert_contains(&complaint, "backing file image: the chain runs in a loop");
+    assert_contains(&complaint, "over the limit of 100 backing files");
     patch(&image, 24, &u64::MAX.to_be_bytes());
     assert_contains(&capped(&folder, "ls image"), "tables of clusters in a qcow2");
     shell(&folder, "qemu-img create -q -f qcow2 image 2P");

@@ -3,7 +3,7 @@
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 
 use crate::bytes::Bytes;
-use crate::error::{Result, corrupt};
+use crate::error::{ErrorKind, Result, corrupt};
 
 /// Ninety-nine tracks with all their CD-Text come to a tenth of this.
 const LONGEST: u64 = 512 << 10;
@@ -25,7 +25,11 @@ impl Text {
         if bytes.holds(LONGEST, 1) {
             return Ok(None);
         }
-        let mut text = bytes.read_vec(0, bytes.len() as usize)?;
+        let mut text = match bytes.cut().and_then(|all| all.read_vec(0, all.len() as usize)) {
+            // It may be a floppy, of which the rest can be read.
+            Err(damage) if !is_named && damage.kind() != ErrorKind::Io => return Ok(None),
+            text => text?,
+        };
         let encoding = match text[..] {
             [1..0x80, 0, 1..0x80, 0, ..] => Some(UTF_16LE),
             [0, 1..0x80, 0, 1..0x80, ..] => Some(UTF_16BE),

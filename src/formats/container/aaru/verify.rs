@@ -10,10 +10,7 @@ use super::table::Level;
 use super::tracks;
 use crate::bytes::Bytes;
 use crate::error::{Error, Result, corrupt};
-use crate::formats::audit::{Audit, Covers};
-
-/// How much of a payload is summed at a time.
-const STEP: u64 = 1 << 20;
+use crate::formats::audit::{Audit, Covers, read_through};
 
 /// How many times over the listed blocks may cover the image, so that the work stays in proportion.
 const MOST_PASSES: u64 = 4;
@@ -125,10 +122,8 @@ fn test_payload(file: &Bytes, entry: Entry, payload: Payload) -> Result<()> {
 }
 
 fn crc_from(bytes: &Bytes, start: u64) -> Result<u64> {
-    let (mut digest, mut scratch) = (Digest::new(CRC64), Vec::new());
-    for at in (start..bytes.len()).step_by(STEP as usize) {
-        let len = STEP.min(bytes.len() - at) as usize;
-        bytes.with_range(at, len, &mut scratch, |data| digest.update(data))?;
-    }
+    let (mut digest, rest) =
+        (Digest::new(CRC64), bytes.slice(start, bytes.len().saturating_sub(start)));
+    read_through(&rest, |data| digest.update(data))?;
     Ok(digest.finalize())
 }

@@ -179,6 +179,31 @@ fn lzfse(stored: &[u8], out: &mut [u8]) -> Result<()> {
     thread_local! {
         static DECODER: RefCell<LzfseRingDecoder> = RefCell::default();
     }
-    let outcome = DECODER.with_borrow_mut(|decoder| decoder.reader_bytes(stored).read_exact(out));
-    outcome.map_err(|cause| corrupt!("corrupt stream ({cause})"))
+    // The decoder stops where it is asked to, so only a further read shows that there is too much.
+    // That read also fails for mere padding after the stream, which does no harm.
+    let has_more = DECODER.with_borrow_mut(|decoder| {
+        let mut reader = decoder.reader_bytes(stored);
+        reader.read_exact(out).map(|()| matches!(reader.read(&mut [0]), Ok(1..)))
+    });
+    match has_more.map_err(|cause| corrupt!("corrupt stream ({cause})"))? {
+        true => Err(corrupt!("the stream gives more than {} bytes", out.len())),
+        false => Ok(()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_lzfse_stream_must_have_its_stated_length_but_may_be_padded() {
+        let (data, mut stored) = (b"squeeze ".repeat(2000), Vec::new());
+        lzfse_rust::encode_bytes(&data, &mut stored).unwrap();
+        stored.extend([0; 3]);
+        let decode = |len| {
+            let mut out = vec![0; len];
+            lzfse(&stored, &mut out).ok().map(|()| out)
+        };
+        assert_eq!([15_999, 16_000, 16_001].map(decode), [None, Some(data), None]);
+    }
 }

@@ -44,15 +44,17 @@ impl Partitions {
             });
             match &kind[..] {
                 "" | "*UDF Sparable Partition" => _ = outer.insert(number, index),
-                _ => inner.push((index, number, kind, map, bytes.len().saturating_sub(start))),
+                _ => inner.push((index, number, kind, map, start)),
             }
         }
-        for (index, number, kind, map, recorded) in inner {
+        for (index, number, kind, map, start) in inner {
             // Without a map of its own, the outer partition is still in this one's place.
             let outer = *outer.get(&number).unwrap_or(&index) as u16;
             partitions.maps[index] = match &kind[..] {
                 "*UDF Metadata Partition" => partitions.metadata(outer, map),
-                "*UDF Virtual Partition" => partitions.virtual_partition(outer, recorded),
+                "*UDF Virtual Partition" => {
+                    partitions.virtual_partition(outer, bytes.len().saturating_sub(start))
+                }
                 _ => Err(unsupported!("this kind of partition is not supported")),
             }
             .map_err(|error| error.context(kind.trim_start_matches('*')))?;

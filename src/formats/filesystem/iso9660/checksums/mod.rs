@@ -15,12 +15,10 @@ use super::tree::IsoTree;
 use super::volume::Volume;
 use crate::bytes::Bytes;
 use crate::error::{Result, corrupt};
-use crate::formats::audit::{Audit, Covers, Progress};
+use crate::formats::audit::{Audit, Covers, Progress, read_through};
 use crate::options::{Options, TreeKind};
 use crate::text::printable;
 use crate::tree::{FileKind, Tree, Walk};
-
-const READ_LEN: u64 = 256 << 10;
 
 /// How many times over the sums may cover the image, so that the work stays in proportion.
 const MOST_PASSES: u64 = 8;
@@ -134,11 +132,8 @@ fn test_files(tree: &IsoTree, array: Option<&Array>, sound: &[Range<u64>], audit
 }
 
 fn hash(hasher: &mut Md5, bytes: &Bytes, progress: &dyn Progress) -> Result<()> {
-    let mut scratch = Vec::new();
-    for offset in (0..bytes.len()).step_by(READ_LEN as usize) {
-        let len = READ_LEN.min(bytes.len() - offset);
-        bytes.with_range(offset, len as usize, &mut scratch, |data| hasher.update(data))?;
-        progress.advance(len);
-    }
-    Ok(())
+    read_through(bytes, |data| {
+        hasher.update(data);
+        progress.advance(data.len() as u64);
+    })
 }
