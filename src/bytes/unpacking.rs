@@ -1,12 +1,12 @@
 //! What the compressed streams of one process share.
 
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Weak};
+use std::sync::{Arc, OnceLock, Weak};
 
 use parking_lot::{Mutex, RwLock};
 
 use super::spill::Spill;
-use crate::error::Result;
+use crate::error::{Error, Result};
 
 /// A source that hands out bytes before it has reached their check.
 pub(crate) trait Provisional: Send + Sync {
@@ -31,6 +31,8 @@ pub(crate) struct Unpacking {
     spill: Mutex<Weak<Spill>>,
     is_eager: AtomicBool,
     is_ending: AtomicBool,
+    /// Present once a command has said that it will finish: the first check that failed before then.
+    early_failure: OnceLock<OnceLock<Error>>,
     provisional: Mutex<Vec<Weak<dyn Provisional>>>,
     listener: RwLock<Option<Listener>>,
 }
@@ -83,9 +85,23 @@ impl Unpacking {
         sources.iter().rev().filter_map(Weak::upgrade).try_for_each(|source| source.settle())
     }
 
+    /// Makes sure that [`finish`](Self::finish) speaks for the streams that close before it, too.
+    pub fn expect_finish(&self) {
+        self.early_failure.get_or_init(OnceLock::new);
+    }
+
+    /// To be called before an image that has been read is closed.
+    pub fn before_closing(&self) {
+        if let Some(failure) = self.early_failure.get()
+            && let Err(error) = self.settle()
+        {
+            failure.get_or_init(|| error);
+        }
+    }
+
     /// As [`settle`](Self::settle), at the end of a command.
     pub fn finish(&self) -> Result<()> {
         self.is_ending.store(true, Ordering::Relaxed);
-        self.settle()
+        self.early_failure.get().and_then(OnceLock::get).cloned().map_or_else(|| self.settle(), Err)
     }
 }

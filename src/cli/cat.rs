@@ -15,6 +15,7 @@ const CHUNK: u64 = 256 << 10;
 /// Goes on after a path that cannot be read.
 pub(super) fn run(image: &Image, paths: &[PathBuf], options: &Options) -> Outcome {
     let (ahead, mut outcome) = (DecodeAhead::new(options.threads()), Ok(()));
+    image.cache().unpacking.expect_finish();
     for path in paths {
         match copy(image, path, &ahead) {
             Ok(written) => written?,

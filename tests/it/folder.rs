@@ -179,3 +179,14 @@ fn samba_serves_a_folder_mount() {
         "PATH=$PATH:/usr/sbin unshare --net --pid --kill-child bash -eu script; cmp got a.iso",
     );
 }
+
+#[test]
+fn cat_fails_with_a_stream_that_was_closed_before_its_check() {
+    let dir = games(
+        "head -c 300M /dev/zero | cat ../a.iso - | zstd -1 >bad.zst; tee {1..40}.iso <../a.iso >/dev/null",
+    );
+    let bad = dir.path().join("games/bad.zst");
+    patch(&bad, bad.metadata().unwrap().len() - 4, b"sum?");
+    let script = "! $ZIMG cat -o view=contents games {bad.zst,{1..40}.iso}/hello 2>&1 >/dev/null";
+    assert_contains(&shell(&dir, script), "checksum");
+}

@@ -48,6 +48,7 @@ pub(super) fn run(arguments: &Extract) -> Outcome {
         source.confine(Role::Extractor(destination.as_fd()))?;
     }
     let image = Image::parse(&source)?;
+    image.cache().unpacking.expect_finish();
 
     let meter = Meter::start();
     let inventory = Inventory::take(&image.view, &arguments.paths, &meter)?;

@@ -37,7 +37,12 @@ impl OpenImages {
         let mut open = self.0.lock();
         let opening = open.get(&image.id).map(|(opening, _)| opening.clone()).unwrap_or_default();
         let closed = open.push(image.id, (opening.clone(), Instant::now()));
-        drop((open, closed));
+        drop(open);
+        if let Some((_, (closing, _))) = closed.filter(|(id, _)| *id != image.id)
+            && let Some(Ok(opened)) = closing.get()
+        {
+            opened.stack.image.cache().unpacking.before_closing();
+        }
         let outcome = opening.get_or_init(|| contain_panic(|| open_now(host, image))).clone();
         // The host may do better next time, with descriptors to spare.
         if outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::Io) {
