@@ -12,6 +12,9 @@ use crate::error::{Context, Error, ErrorKind, Result};
 /// The filesystem is asked for its free space after at most this much.
 const ASK_EVERY: u64 = 1 << 20;
 
+/// Each piece takes whole blocks of the filesystem, or freeing it would leave its ends behind.
+const BLOCK: u64 = 4096;
+
 pub(crate) struct Spill {
     /// Or why there is none.
     file: Result<File>,
@@ -53,7 +56,7 @@ impl Spill {
     }
 
     fn append(&self, data: &[u8]) -> Result<Spilled> {
-        let (file, len) = (self.file()?, data.len() as u64);
+        let (file, len) = (self.file()?, (data.len() as u64).next_multiple_of(BLOCK));
         let mut state = self.state.lock();
         if state.end + len > self.size_limit {
             return Err(Error::new(ErrorKind::Io, "the limit on the size of files is reached"));
@@ -71,7 +74,7 @@ impl Spill {
         state.end += len;
         drop(state);
         file.write_all_at(data, at)?;
-        Ok(Spilled { at, len: len as u32 })
+        Ok(Spilled { at, len: data.len() as u32 })
     }
 
     pub(super) fn get(&self, place: Spilled) -> Result<Vec<u8>> {
@@ -83,7 +86,7 @@ impl Spill {
     /// Gives back the space of these, where the filesystem can.
     pub(super) fn free(&self, mut places: Vec<Spilled>) {
         let Ok(file) = &self.file else { return };
-        let end = |place: &Spilled| place.at + u64::from(place.len);
+        let end = |place: &Spilled| place.at + u64::from(place.len).next_multiple_of(BLOCK);
         places.sort_unstable_by_key(|place| place.at);
         for run in places.chunk_by(|one, next| end(one) == next.at) {
             let hole = FallocateFlags::PUNCH_HOLE | FallocateFlags::KEEP_SIZE;

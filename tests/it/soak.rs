@@ -108,5 +108,10 @@ fn no_wrong_byte_no_hang_and_nothing_keeps_growing() {
     wait_until("every image is closed", || {
         !mount.server_files().iter().any(|file| file.starts_with(&dir))
     });
+    let spill =
+        format!("find -L /proc/{}/fd -type f -links 0 -printf %k", mount.server().as_raw_nonzero());
+    wait_until("the spill file is all but empty", || {
+        shell("/", &spill).parse::<u64>().unwrap() < 256
+    });
     mount.unmount();
 }
