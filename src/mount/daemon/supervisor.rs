@@ -150,7 +150,11 @@ impl Supervisor<'_> {
                 let (mount, connection) = Mount::new(&self.source, &point, self.options)?;
                 let mounted = Mounted { can_abort: mount.can_abort(), device: Some(mount.device) };
                 (self.mount, self.stage) = (Some(mount), Stage::Mounted(Some(point)));
-                self.watchdog = Some(Watchdog::start(&mut self.mount, &self.channel)?);
+                self.watchdog = Some(Watchdog::start(
+                    &mut self.mount,
+                    &self.channel,
+                    self.options.auto_unmount,
+                )?);
                 (connection, mounted)
             }
             Stage::Opening(Target::Connection(_, connection)) => {

@@ -19,7 +19,7 @@ pub(super) struct Watchdog {
 
 impl Watchdog {
     /// Only in the watchdog is `mount` taken.
-    pub fn start(mount: &mut Option<Mount>, server: &Channel) -> Result<Self> {
+    pub fn start(mount: &mut Option<Mount>, server: &Channel, auto_unmount: bool) -> Result<Self> {
         let (mut orders, leash) = std::io::pipe()?;
         if let Some(id) = process::fork().context("cannot start the watchdog")? {
             return Ok(Self { id, leash });
@@ -42,6 +42,12 @@ impl Watchdog {
             mount.abort();
             drop(mount);
         } else {
+            if auto_unmount && !mount.can_abort() {
+                // The server dies a moment after the supervisor. Until then the mount answers, and
+                // would be taken for a later one.
+                mount.abort();
+                while server.receive().is_some() {}
+            }
             mount.remove();
         }
         process::exit_at_once(0)
