@@ -107,7 +107,7 @@ fn containers_may_be_split_but_not_truncated() {
 fn refuses_bad_container_headers() {
     let dir = scratch();
     for (extension, at, bytes, wanted) in [
-        ("ciso", 4, &[24, 0, 0, 0][..], "PSP"),
+        ("ciso", 4, &[24, 0, 0, 0][..], "CSO header"),
         ("ciso", 9, &[2], "corrupt CISO block map"),
         ("gcz", 24, &[0; 4], "corrupt GCZ header"),
         ("gcz", 24, &[0xFF; 4], "over the limit"),

@@ -71,7 +71,8 @@ fn serves_the_animal_crossing_table() {
     let mut hole = 0;
     for (row, mark) in filled.iter().zip(1..) {
         assert_eq!(rustix::fs::seek(&iso, Data(hole)), Ok(row.position));
-        hole = rustix::fs::seek(&iso, Hole(row.position)).unwrap();
+        // The image is a sparse file, whose own holes show within a chunk.
+        hole = rustix::fs::seek(&iso, Hole(row.position + row.len - 1)).unwrap();
         assert_eq!(hole, row.position + row.len);
         assert_eq!(read_at(mount.join("animal.iso"), row.position, 2).unwrap(), [mark, 0]);
         assert_eq!(read_at(mount.join("animal.iso"), hole - 1, 2).unwrap(), [!mark, 0]);
