@@ -75,6 +75,7 @@ fn assert_decoded_about_once(image: &Path) {
 }
 
 #[test]
+#[ignore = "slow; scripts/test runs it"]
 fn pushing_stays_near_a_reader_whose_pages_are_dropped() {
     let (_dir, image) = small_files();
     let mount = Mount::new(image, "");
@@ -198,6 +199,7 @@ fn read_in_every_way(mount: &Path, seed: u64, rounds: usize) -> std::io::Result<
 }
 
 #[test]
+#[ignore = "slow; scripts/test runs it"]
 fn many_readers_get_the_right_bytes_and_no_ending_leaves_them_stuck() {
     use rustix::process::{Signal, kill_process};
     let (dir, _) = small_files();

@@ -39,6 +39,7 @@ fn contents(file: u64) -> Vec<u8> {
 
 /// `ZIMG_SOAK_SECONDS` asks for a longer run.
 #[test]
+#[ignore = "slow; scripts/test runs it"]
 fn no_wrong_byte_no_hang_and_nothing_keeps_growing() {
     let seconds = std::env::var("ZIMG_SOAK_SECONDS").map_or(4, |seconds| seconds.parse().unwrap());
     let (dir, sources) = (scratch(), Vec::from_iter((0..FILES).map(contents)));

@@ -199,6 +199,7 @@ fn a_spill_folder_that_is_full_missing_or_read_only_costs_one_warning() {
 }
 
 #[test]
+#[ignore = "slow; scripts/test runs it"]
 fn memory_does_not_follow_the_size_of_a_block() {
     let dir = scratch();
     fs::write(dir.path().join("piece"), noise(0, 50_000).repeat(20)).unwrap();

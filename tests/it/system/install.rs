@@ -77,6 +77,7 @@ fn each_shell_takes_its_completions() {
 }
 
 #[test]
+#[ignore = "slow; scripts/test runs it"]
 fn the_package_installs_mounts_and_goes() {
     let machine = Machine::boot("plain");
     shell(machine.srv(), &format!("ZIMG=$ZIMG {SOURCE}/scripts/package ."));
