@@ -7,8 +7,9 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use parking_lot::{Condvar, Mutex};
+use parking_lot::Condvar;
 
+use super::counters::BusyLock;
 use super::input::Input;
 use super::map::{Block, Bytes, Place};
 use super::read::WIDE_READ;
@@ -38,7 +39,7 @@ pub(crate) struct DecodeAhead {
 
 struct Shared {
     workers: usize,
-    state: Mutex<State>,
+    state: BusyLock<State>,
     work_waits: Condvar,
 }
 
@@ -86,7 +87,7 @@ impl Stream {
 
 impl DecodeAhead {
     pub fn new(workers: usize) -> Self {
-        let shared = Shared { workers, state: Mutex::default(), work_waits: Condvar::new() };
+        let shared = Shared { workers, state: BusyLock::default(), work_waits: Condvar::new() };
         Self { shared: Arc::new(shared) }
     }
 

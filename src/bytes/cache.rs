@@ -9,14 +9,13 @@
 
 use std::any::Any;
 use std::hash::{Hash, Hasher};
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use hashbrown::HashMap;
 use lru::LruCache;
-use parking_lot::Mutex;
 
 use super::budget::{Budget, Charge, Reservation};
+use super::counters::{BusyLock, Counters};
 use super::unpacking::Unpacking;
 use crate::error::Result;
 
@@ -72,33 +71,10 @@ type Flight = Arc<OnceLock<Option<Value>>>;
 
 pub(crate) struct Cache {
     capacity: usize,
-    state: Mutex<State>,
+    state: BusyLock<State>,
     pub(super) budget: Arc<Budget>,
     pub unpacking: Unpacking,
     pub counters: Counters,
-}
-
-/// Totals, in bytes, that show whether work was wasted.
-#[derive(Default)]
-pub(crate) struct Counters {
-    pub decoded: Counter,
-    /// The part of `decoded` that no reader had asked for yet.
-    pub decoded_ahead: Counter,
-    /// What the decoders of whole-file streams have made.
-    pub unpacked: Counter,
-}
-
-#[derive(Default)]
-pub(crate) struct Counter(AtomicU64);
-
-impl Counter {
-    pub fn add(&self, amount: u64) {
-        self.0.fetch_add(amount, Ordering::Relaxed);
-    }
-
-    pub fn get(&self) -> u64 {
-        self.0.load(Ordering::Relaxed)
-    }
 }
 
 #[derive(Default)]
@@ -114,7 +90,7 @@ impl Cache {
     pub fn new(capacity: usize) -> Arc<Self> {
         Arc::new(Self {
             capacity,
-            state: Mutex::default(),
+            state: BusyLock::default(),
             budget: Budget::new(capacity),
             unpacking: Unpacking::default(),
             counters: Counters::default(),
@@ -308,6 +284,7 @@ mod tests {
     use std::sync::Barrier;
 
     use super::*;
+    use crate::bytes::Counter;
     use crate::error::{contain_panic, corrupt};
 
     fn key(at: u64) -> Key {

@@ -186,7 +186,10 @@ pub(crate) fn zstd_prefix(stored: &[u8], out: &mut [u8]) -> Result<()> {
     ZSTD_CONTEXT.with_borrow_mut(|context| {
         context.reset(ResetDirective::SessionOnly).map_err(invalid_zstd)?;
         let (mut input, mut output) = (InBuffer::around(stored), OutBuffer::around(&mut *out));
-        context.decompress_stream(&mut output, &mut input).map_err(invalid_zstd)?;
+        // Each call stops at the end of a frame, and a cluster of qcow2 may hold several.
+        while context.decompress_stream(&mut output, &mut input).map_err(invalid_zstd)? == 0
+            && output.pos() < output.capacity()
+        {}
         expect_len(output.pos(), out)
     })
 }
@@ -224,5 +227,15 @@ mod tests {
         let mut out = [0xAA; 16];
         let outcome = lz4_prefix(b"\x1Fa\0\0\x20\x50tail.", &mut out);
         assert!(outcome.is_err() || !out.contains(&0xAA), "{out:?}");
+    }
+
+    #[test]
+    fn a_zstd_prefix_goes_on_through_frames_but_not_through_padding() {
+        let frame = |text: &str| zstd::bulk::compress(text.as_bytes(), 1).unwrap();
+        let (stored, mut out) = ([frame("one, "), frame("two"), vec![0; 9]].concat(), [0; 9]);
+        zstd_prefix(&stored, &mut out[..8]).unwrap();
+        assert_eq!(&out[..8], b"one, two");
+        zstd_prefix(&stored, &mut out).unwrap_err();
+        zstd_prefix(&stored[..stored.len() - 9], &mut out).unwrap_err();
     }
 }

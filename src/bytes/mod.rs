@@ -9,6 +9,7 @@ mod block;
 mod budget;
 mod cache;
 pub(crate) mod codec;
+mod counters;
 mod extents;
 mod growing;
 mod input;
@@ -24,7 +25,8 @@ mod unreadable;
 
 pub(crate) use ahead::DecodeAhead;
 pub(crate) use budget::Charge;
-pub(crate) use cache::{Cache, Counter, Weigh};
+pub(crate) use cache::{Cache, Weigh};
+pub(crate) use counters::{BusyLock, Counter, LOCK_WAITS};
 pub(crate) use extents::Extents;
 pub(crate) use map::{Block, Bytes, Decoder, Map, Run, Watch};
 pub(crate) use parse::Fields;

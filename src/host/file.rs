@@ -9,12 +9,11 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use parking_lot::Mutex;
 use rustix::fs::{FileType, Mode, OFlags};
 use rustix::io::Errno;
 
 use super::prefetch::Prefetcher;
-use crate::bytes::{Bytes, Cache, Storage};
+use crate::bytes::{BusyLock, Bytes, Cache, Storage};
 use crate::error::{Context, Error, ErrorKind, Result, invalid_input};
 use crate::tree::Timestamp;
 
@@ -43,7 +42,7 @@ pub(crate) struct HostFile {
     stored: u64,
     stamp: Stamp,
     /// The latest stretch found to have no hole. The search for its end can be long.
-    known_data: Mutex<Range<u64>>,
+    known_data: BusyLock<Range<u64>>,
 }
 
 /// Device, inode, size and modification time. The change time is left out: a rename moves it.
@@ -91,7 +90,7 @@ impl HostFile {
         // Some filesystems count no blocks for a file that has data.
         let stored =
             blocks.map_or(len, |stat| (stat.st_blocks.max(1) as u64).saturating_mul(512).min(len));
-        let known_data = Mutex::new(0..if stored == len { len } else { 0 });
+        let known_data = BusyLock::new(0..if stored == len { len } else { 0 });
         Ok(Self {
             file: file.into(),
             prefetcher: Prefetcher::default(),

@@ -14,8 +14,9 @@ use std::sync::{Arc, LazyLock, Weak};
 use std::time::Duration;
 
 use lru::LruCache;
-use parking_lot::Mutex;
 use rustix::fs::{Advice, fadvise};
+
+use crate::bytes::BusyLock;
 
 const REGION: u64 = 1 << 20;
 
@@ -34,7 +35,7 @@ const REMEMBERED: NonZero<usize> = NonZero::new(1024).unwrap();
 pub(super) struct Prefetcher {
     /// Until a read has been slow, nothing is locked or remembered.
     has_missed: AtomicBool,
-    regions: Mutex<Option<Regions>>,
+    regions: BusyLock<Option<Regions>>,
 }
 
 impl Prefetcher {

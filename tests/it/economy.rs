@@ -52,17 +52,14 @@ fn totals_after_reading(image: &Path, numbers: impl IntoIterator<Item = u64>) ->
 #[test]
 fn only_a_reader_that_follows_the_listing_is_worked_ahead_of() {
     let (_dir, image) = small_files();
-    assert_eq!(totals_after_reading(&image, []).bytes("decoded"), 0);
-    assert_eq!(totals_after_reading(&image, [500]).bytes("decoded"), FILE_BYTES - 7);
+    assert_eq!(totals_after_reading(&image, []).of("decoded"), 0);
+    assert_eq!(totals_after_reading(&image, [500]).of("decoded"), FILE_BYTES - 7);
     let scattered = totals_after_reading(&image, (0..100).map(|step| step * 613 % FILES));
-    assert_eq!(
-        (scattered.bytes("pushed"), scattered.bytes("decoded")),
-        (0, 100 * (FILE_BYTES - 7))
-    );
+    assert_eq!((scattered.of("pushed"), scattered.of("decoded")), (0, 100 * (FILE_BYTES - 7)));
 
-    let stopped_early = totals_after_reading(&image, 0..10).bytes("pushed");
+    let stopped_early = totals_after_reading(&image, 0..10).of("pushed");
     assert!((1..MIB).contains(&stopped_early), "{stopped_early}");
-    let stopped_halfway = totals_after_reading(&image, 0..FILES / 2).bytes("pushed");
+    let stopped_halfway = totals_after_reading(&image, 0..FILES / 2).of("pushed");
     assert!(stopped_halfway < FILES / 2 * FILE_BYTES + LEAD, "{stopped_halfway}");
     assert_decoded_about_once(&image);
 }
@@ -70,7 +67,7 @@ fn only_a_reader_that_follows_the_listing_is_worked_ahead_of() {
 /// The kernel may drop what was pushed before it is read, and then asks for it.
 #[track_caller]
 fn assert_decoded_about_once(image: &Path) {
-    let decoded = totals_after_reading(image, 0..FILES).bytes("decoded");
+    let decoded = totals_after_reading(image, 0..FILES).of("decoded");
     assert!((ALL_BYTES..ALL_BYTES + LEAD).contains(&decoded), "{decoded}");
 }
 
@@ -85,7 +82,7 @@ fn pushing_stays_near_a_reader_whose_pages_are_dropped() {
         assert!(fs::read(mount.join(path)).unwrap() == data);
         mount.wait_until_idle();
     }
-    let pushed = mount.unmount().bytes("pushed");
+    let pushed = mount.unmount().of("pushed");
     assert!((1..30 * FILE_BYTES + LEAD).contains(&pushed), "{pushed}");
 }
 
@@ -95,9 +92,9 @@ fn one_small_file_of_a_packed_image_decodes_its_block_alone() {
     let flags = ["--quiet", "-zzstd,1", "-C65536", "-Eall-fragments", "a.img", "src"];
     run(new_erofs_tool("mkfs.erofs").args(flags).current_dir(&dir));
     let image = dir.path().join("a.img");
-    assert_eq!(totals_after_reading(&image, []).bytes("decoded"), 0);
-    assert!(totals_after_reading(&image, [1234]).bytes("decoded") < MIB);
-    assert_eq!(totals_after_reading(&image, (0..FILES).rev()).bytes("decoded"), ALL_BYTES);
+    assert_eq!(totals_after_reading(&image, []).of("decoded"), 0);
+    assert!(totals_after_reading(&image, [1234]).of("decoded") < MIB);
+    assert_eq!(totals_after_reading(&image, (0..FILES).rev()).of("decoded"), ALL_BYTES);
     assert_decoded_about_once(&image);
 }
 
@@ -116,7 +113,7 @@ fn streams_are_decoded_ahead_within_the_memory_bound_and_random_reads_are_not() 
         assert!(read_at(mount.join("packed"), 0, 50 << 20).unwrap() == source[..50 << 20]);
         mount.wait_until_idle();
         assert!(mount.server_memory() < (8 + 32) * MIB, "{}", mount.server_memory());
-        let total = mount.unmount().bytes(counter);
+        let total = mount.unmount().of(counter);
         assert!((1..(50 + 12) * MIB).contains(&total), "{counter}: {total}");
     }
 
@@ -126,9 +123,9 @@ fn streams_are_decoded_ahead_within_the_memory_bound_and_random_reads_are_not() 
         assert!(read_at(mount.join("packed"), at as u64, 4096).unwrap() == source[at..][..4096]);
     }
     let totals = mount.unmount();
-    assert_eq!((totals.bytes("decoded_ahead"), totals.bytes("pushed")), (0, 0));
+    assert_eq!((totals.of("decoded_ahead"), totals.of("pushed")), (0, 0));
     // What the kernel fetches around a read may reach into a second block.
-    assert!(totals.bytes("decoded") <= 200 * 2 * (32 << 10), "{}", totals.bytes("decoded"));
+    assert!(totals.of("decoded") <= 200 * 2 * (32 << 10), "{}", totals.of("decoded"));
 }
 
 #[test]
@@ -149,7 +146,7 @@ fn a_reader_in_short_reads_is_pushed_to_no_further_than_it_has_come() {
         }
         drop(file);
         mount.wait_until_idle();
-        mount.unmount().bytes("pushed")
+        mount.unmount().of("pushed")
     };
     assert_eq!(pushed_after(MIB), 0);
     assert!((1..8 * MIB).contains(&pushed_after(4 * MIB)));
@@ -171,9 +168,33 @@ fn files_are_pushed_in_the_orders_of_cp_and_rg_too() {
             fs::read(mount.join("d03").join(name)).unwrap();
         }
         mount.wait_until_idle();
-        let pushed = mount.unmount().bytes("pushed");
+        let pushed = mount.unmount().of("pushed");
         assert!((1..MIB).contains(&pushed), "{reader}: {pushed}");
     }
+}
+
+#[test]
+fn readers_seldom_find_a_shared_lock_taken() {
+    let (dir, source) = (scratch(), prose(1, 16 << 20));
+    fs::write(dir.path().join("source"), &source).unwrap();
+    shell(&dir, "mkzftree -z 1 -F source packed");
+    let mount = Mount::new(dir.path().join("packed"), "cache_size=4M,threads=8");
+    let read_at_random = |seed| {
+        let (file, mut page) = (File::open(mount.join("packed")).unwrap(), [0; 4096]);
+        let mut random = fastrand::Rng::with_seed(seed);
+        fadvise(&file, 0, None, Advice::Random).unwrap();
+        for at in std::iter::repeat_with(|| random.usize(..4096) * 4096).take(1000) {
+            file.read_exact_at(&mut page, at as u64).unwrap();
+            assert!(page == source[at..][..4096]);
+        }
+    };
+    std::thread::scope(|scope| {
+        (0..8).for_each(|seed| drop(scope.spawn(move || read_at_random(seed))))
+    });
+    let totals = mount.unmount();
+    // Each read takes about ten such locks.
+    let (reads, waits) = (totals.of("reads"), totals.of("lock_waits"));
+    assert!(reads > 3000 && waits < reads / 2, "{waits} waits in {reads} reads");
 }
 
 /// Reads on until something fails, which is an error unless the daemon is being ended.

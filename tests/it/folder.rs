@@ -89,7 +89,7 @@ fn listing_decodes_nothing_and_idle_images_are_closed() {
     let dir = games("pack 0.xz; tee {1..300}.xz <0.xz >/dev/null");
     let listed = Mount::new(dir.path().join("games"), "");
     assert_eq!(shell(&listed, "ls -l | wc -l"), "302\n");
-    assert_eq!(listed.unmount().bytes("unpacked"), 0);
+    assert_eq!(listed.unmount().of("unpacked"), 0);
 
     let mount = Mount::new(dir.path().join("games"), "");
     let open = || mount.server_files().iter().filter(|file| file.starts_with(&dir)).count();

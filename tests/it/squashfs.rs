@@ -75,7 +75,7 @@ fn a_look_up_in_a_large_folder_decodes_little_of_it() {
     let mount = Mount::new(&image, "");
     assert_eq!(mount.join(name(17_001)).metadata().unwrap().uid(), 17_001);
     assert!(!mount.join("17001").exists());
-    assert!(mount.unmount().bytes("decoded") < 100_000, "the listing has over 1,000,000");
+    assert!(mount.unmount().of("decoded") < 100_000, "the listing has over 1,000,000");
     assert_eq!(names(Mount::new(&image, "")), Vec::from_iter((0..20_000).map(name)));
 }
 

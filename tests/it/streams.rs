@@ -155,7 +155,7 @@ fn the_end_of_an_unknown_medium_is_not_decoded() {
     shell(&dir, "xz -0 -T2 --block-size=1MiB <plain >a.xz");
     let mount = Mount::new(dir.path().join("a.xz"), "");
     assert_eq!(names(&mount), ["a"]);
-    assert_eq!(mount.unmount().bytes("unpacked"), MIB as u64);
+    assert_eq!(mount.unmount().of("unpacked"), MIB as u64);
 }
 
 #[test]
@@ -179,7 +179,7 @@ fn with_a_spill_file_nothing_is_decoded_twice() {
         );
         let held = fs::metadata(shell("/", &files).trim()).unwrap();
         assert_eq!((held.mode() & 0o777, held.nlink(), names(&spill).len()), (0o600, 0, 0));
-        assert_eq!(mount.unmount().bytes("unpacked"), plain.len() as u64, "{shape}");
+        assert_eq!(mount.unmount().of("unpacked"), plain.len() as u64, "{shape}");
     }
 }
 
@@ -217,7 +217,7 @@ fn a_mount_reads_only_the_index_and_a_listing_waits_for_no_pass() {
     fs::write(dir.path().join("noise"), noise(0, MIB)).unwrap();
     fs::copy(sample(), dir.path().join("a.iso")).unwrap();
     shell(&dir, "cat a.iso noise | xz -0 -T2 --block-size=65536 >a.iso.xz");
-    assert_eq!(Mount::new(dir.path().join("a.iso.xz"), "").unmount().bytes("unpacked"), 0);
+    assert_eq!(Mount::new(dir.path().join("a.iso.xz"), "").unmount().of("unpacked"), 0);
 
     // This pass would take days.
     shell(

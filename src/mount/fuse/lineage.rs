@@ -6,6 +6,7 @@ use std::ops::ControlFlow;
 use hashbrown::{DefaultHashBuilder, HashMap};
 use parking_lot::Mutex;
 
+use crate::bytes::BusyLock;
 use crate::error::{Result, contain_panic};
 use crate::image::view::ROOT;
 use crate::text::printable;
@@ -27,7 +28,7 @@ pub(super) type Turn = u64;
 pub(super) struct Lineage {
     /// Each folder's parent, and the hash of its name there.
     folders: Mutex<HashMap<NodeId, (NodeId, u64)>>,
-    places: Mutex<Recent<Place>>,
+    places: BusyLock<Recent<Place>>,
     faults: Mutex<Recent<()>>,
     hasher: DefaultHashBuilder,
 }

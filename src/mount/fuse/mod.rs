@@ -22,7 +22,7 @@ use reader::Reader;
 use requests::Requests;
 use served::Served;
 
-use crate::bytes::News;
+use crate::bytes::{LOCK_WAITS, News};
 use crate::error::{Context, Result};
 use crate::host::namespace::UserNamespace;
 use crate::image::{Behind, Image};
@@ -126,6 +126,11 @@ impl Connection {
             counters.decoded_ahead.get(),
             counters.unpacked.get(),
             self.pusher.pushed.get(),
+        );
+        tracing::debug!(
+            "totals: reads={} lock_waits={}",
+            self.served.reads.get(),
+            LOCK_WAITS.get()
         );
         outcome
     }

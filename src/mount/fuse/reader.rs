@@ -4,10 +4,11 @@ use std::cell::RefCell;
 use std::collections::VecDeque;
 
 use fuser::ReplyData;
-use parking_lot::{Mutex, MutexGuard};
+use parking_lot::MutexGuard;
 
 use super::push::{Following, Pusher};
 use super::served::Served;
+use crate::bytes::BusyLock;
 use crate::tree::NodeId;
 
 thread_local! {
@@ -19,7 +20,7 @@ pub(super) struct Reader {
     turns: usize,
     /// So that a slow file leaves turns to the others.
     turns_for_one_file: usize,
-    queue: Mutex<Queue>,
+    queue: BusyLock<Queue>,
 }
 
 #[derive(Default)]
@@ -40,7 +41,7 @@ pub(super) struct ReadRequest {
 
 impl Reader {
     pub fn new(turns: usize, turns_for_one_file: usize) -> Self {
-        Self { turns, turns_for_one_file, queue: Mutex::default() }
+        Self { turns, turns_for_one_file, queue: BusyLock::default() }
     }
 
     pub fn read(&self, served: &Served, pusher: &Pusher, request: ReadRequest) {
@@ -68,6 +69,7 @@ impl Reader {
 fn answer(served: &Served, pusher: &Pusher, request: ReadRequest) {
     let ReadRequest { file, offset, len, is_direct, reply } = request;
     let mut reply = Some(reply);
+    served.reads.add(1);
     let outcome = served.attempt(file, || {
         served.image.check_unchanged(file)?;
         let bytes = served.open(file)?;

@@ -11,7 +11,7 @@ use parking_lot::Mutex;
 use super::idle::IdleTimer;
 use super::lineage::Lineage;
 use super::tidy::Tidier;
-use crate::bytes::{Bytes, DecodeAhead};
+use crate::bytes::{BusyLock, Bytes, Counter, DecodeAhead};
 use crate::error::{Error, Result, contain_panic};
 use crate::image::Image;
 use crate::tree::{NodeId, Tree};
@@ -28,7 +28,8 @@ pub(super) struct Served {
     pub ahead: DecodeAhead,
     pub idle: Option<Arc<IdleTimer>>,
     pub tidier: Tidier,
-    open_files: Mutex<LruCache<NodeId, Bytes>>,
+    pub reads: Counter,
+    open_files: BusyLock<LruCache<NodeId, Bytes>>,
     /// Those of which the kernel may hold bytes that came before their stream's check.
     pub unchecked_files: Mutex<HashSet<NodeId>>,
 }
@@ -41,7 +42,8 @@ impl Served {
             ahead: DecodeAhead::new(threads),
             idle,
             tidier: Tidier::default(),
-            open_files: Mutex::new(LruCache::new(OPEN_FILES)),
+            reads: Counter::default(),
+            open_files: BusyLock::new(LruCache::new(OPEN_FILES)),
             unchecked_files: Mutex::default(),
         }
     }

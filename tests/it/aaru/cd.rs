@@ -198,7 +198,7 @@ fn a_small_cache_does_not_decode_the_tables_again_for_each_sector() {
     let mount = Mount::new(save(&folder, &writer.finish().bytes), "cache_size=1M");
     let raw = read_at(mount.join("medium.bin"), 0, 100 * SECTOR).unwrap();
     assert_eq!(raw[99 * SECTOR + 24..][..2048], data[99 * 2048..][..2048]);
-    let decoded = mount.unmount().bytes("decoded");
+    let decoded = mount.unmount().of("decoded");
     assert!(decoded < 100 << 20, "{decoded}");
 }
 
@@ -224,5 +224,5 @@ fn a_stream_of_raw_sectors_has_the_blocks_beneath_decoded_ahead() {
     let raw = read_at(mount.join("medium.bin"), 0, 1000 * SECTOR).unwrap();
     assert_eq!(raw[999 * SECTOR + 16..][..2048], data[999 * 2048..][..2048]);
     mount.wait_until_idle();
-    assert!(mount.unmount().bytes("decoded_ahead") >= 2048 << 11);
+    assert!(mount.unmount().of("decoded_ahead") >= 2048 << 11);
 }

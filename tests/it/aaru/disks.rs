@@ -107,11 +107,11 @@ fn a_terabyte_disk_loads_only_the_subtables_that_are_read() {
             .for_each(|(data, sector)| writer.sector(sector, DUMPED, data));
     }
     let path = save(&folder, &writer.finish().bytes);
-    assert!(Mount::new(&path, "").unmount().bytes("decoded") < 1 << 20);
+    assert!(Mount::new(&path, "").unmount().of("decoded") < 1 << 20);
 
     // The stream passes through the cache several times over, and must not push its table out.
     let mount = Mount::new(&path, "cache_size=1M");
     assert_eq!(mount.join("medium.img").metadata().unwrap().len(), 1 << 40);
     assert!(read_at(mount.join("medium.img"), 512 << 30, data.len()).unwrap() == data);
-    assert!((SUBTABLE..2 * SUBTABLE).contains(&mount.unmount().bytes("decoded")));
+    assert!((SUBTABLE..2 * SUBTABLE).contains(&mount.unmount().of("decoded")));
 }

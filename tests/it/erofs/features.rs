@@ -131,7 +131,7 @@ fn a_pcluster_that_files_share_is_decoded_once() {
     workshop.make(New, "-zlzma -C1048576 -Eall-fragments");
     let mount = Mount::new(&workshop.image, "");
     assert_same_tree(&workshop.source, &mount, Compare::Contents);
-    assert_eq!(mount.unmount().bytes("decoded"), 300 * 2000);
+    assert_eq!(mount.unmount().of("decoded"), 300 * 2000);
 }
 
 #[test]
@@ -142,5 +142,5 @@ fn a_read_decodes_only_the_extents_around_it() {
     workshop.make(New, "-zlz4");
     let mount = Mount::new(&workshop.image, "");
     assert_eq!(read_at(mount.join("large"), 7 << 20, 100).unwrap(), data[7 << 20..][..100]);
-    assert!((1..200_000).contains(&mount.unmount().bytes("decoded")));
+    assert!((1..200_000).contains(&mount.unmount().of("decoded")));
 }

@@ -159,9 +159,9 @@ impl Drop for Mount {
 pub struct Totals(String);
 
 impl Totals {
-    /// `name` is `decoded`, `decoded_ahead`, `unpacked` or `pushed`.
+    /// `name` is `decoded`, `decoded_ahead`, `unpacked` or `pushed`, in bytes, or `reads` or `lock_waits`.
     #[track_caller]
-    pub fn bytes(&self, name: &str) -> u64 {
+    pub fn of(&self, name: &str) -> u64 {
         let value = |word: &str| word.strip_prefix(name)?.strip_prefix('=')?.parse().ok();
         self.0.split_whitespace().find_map(value).expect("no such total")
     }

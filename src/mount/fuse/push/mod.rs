@@ -13,14 +13,14 @@ use std::convert::Infallible;
 use std::io;
 use std::ops::Range;
 
-use parking_lot::{Condvar, Mutex};
+use parking_lot::{Condvar, MutexGuard};
 use plan::{Piece, Plan};
 pub(super) use relay::relay;
 use runs::Runs;
 
 use super::lineage::Turn;
 use super::served::Served;
-use crate::bytes::Counter;
+use crate::bytes::{BusyLock, Counter};
 use crate::error::{Result, contain_panic};
 use crate::tree::NodeId;
 
@@ -29,7 +29,7 @@ type Store<'a> = dyn Fn(NodeId, u64, &[u8]) -> io::Result<()> + 'a;
 
 #[derive(Default)]
 pub(super) struct Pusher {
-    work: Mutex<Work>,
+    work: BusyLock<Work>,
     work_waits: Condvar,
     pub pushed: Counter,
 }
@@ -97,10 +97,10 @@ impl Pusher {
             // Errors are left for the reader to meet.
             if let Some(piece) = work.runs.get_or_insert_default().next_piece() {
                 let push = || self.push_of_run(served, piece, store, &mut scratch);
-                let _ = parking_lot::MutexGuard::unlocked(&mut work, || contain_panic(push));
+                let _ = MutexGuard::unlocked(&mut work, || contain_panic(push));
             } else if let Some(piece) = work.plan.next_piece() {
                 let push = || self.push_of_tree(served, &piece, store, &mut scratch);
-                if parking_lot::MutexGuard::unlocked(&mut work, || contain_panic(push)).is_err() {
+                if MutexGuard::unlocked(&mut work, || contain_panic(push)).is_err() {
                     work.plan.note_read_on(piece.turn);
                 }
             } else {
