@@ -84,6 +84,7 @@ struct State {
     spent: Shelf,
     copies: Shelf,
     flights: HashMap<Key, Flight>,
+    clearings: u64,
 }
 
 impl Cache {
@@ -120,8 +121,12 @@ impl Cache {
         let _evicted = self.insert(&mut self.state.lock(), key, value);
     }
 
+    /// Drops every entry, and will keep none that is being loaded now.
     pub(super) fn clear(&self) {
-        let _evicted: Vec<_> = self.state.lock().shelves().map(std::mem::take).collect();
+        let mut state = self.state.lock();
+        state.clearings += 1;
+        let _evicted: Vec<_> = state.shelves().map(std::mem::take).collect();
+        drop(state);
     }
 
     /// Accounts for memory that lives outside the cache, which gives way to it.
@@ -162,22 +167,22 @@ impl Cache {
         load: impl FnOnce() -> Result<T>,
     ) -> Result<Arc<T>> {
         let accept = |value: Value| value.downcast::<T>().ok().filter(|value| suits(value));
-        loop {
+        let clearings = loop {
             let mut state = self.state.lock();
             if let Some(value) = state.get(&key).and_then(accept) {
                 return Ok(value);
             }
             let Some(flight) = state.flights.get(&key).cloned() else {
                 state.flights.insert(key, Flight::default());
-                break;
+                break state.clearings;
             };
             drop(state);
             let _stalled = self.budget.stall();
             if let Some(value) = flight.wait().clone().and_then(accept) {
                 return Ok(value);
             }
-        }
-        let mut landing = Landing { cache: self, key, loaded: None };
+        };
+        let mut landing = Landing { cache: self, key, clearings, loaded: None };
         Ok(landing.loaded.insert(Arc::new(load()?)).clone())
     }
 
@@ -212,6 +217,8 @@ impl Cache {
 struct Landing<'a, T: Weigh> {
     cache: &'a Cache,
     key: Key,
+    /// As it was when the flight began.
+    clearings: u64,
     loaded: Option<Arc<T>>,
 }
 
@@ -219,6 +226,7 @@ impl<T: Weigh> Drop for Landing<'_, T> {
     fn drop(&mut self) {
         let mut state = self.cache.state.lock();
         let flight = state.flights.remove(&self.key);
+        self.loaded.take_if(|_| state.clearings != self.clearings);
         let _evicted =
             self.loaded.clone().map(|value| self.cache.insert(&mut state, self.key, value));
         drop(state);
@@ -375,6 +383,17 @@ mod tests {
             }
         });
         assert_eq!(count.get(), 200);
+    }
+
+    #[test]
+    fn a_load_that_was_under_way_does_not_outlive_a_clearing() {
+        let cache = Cache::new(1 << 20);
+        let load = || {
+            cache.clear();
+            Ok(vec![0u8; 10])
+        };
+        cache.get_or_load(key(0), |_| true, load).unwrap();
+        assert!(loads(&cache, 0, 10) && !loads(&cache, 0, 10));
     }
 
     #[test]

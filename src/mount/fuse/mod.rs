@@ -77,15 +77,20 @@ impl Connection {
     /// When a stream fails its check, the kernel must drop what it was given before that.
     fn take_back_what_fails(&self) {
         let (served, kernel) = (Arc::downgrade(&self.served), self.session.notifier());
+        let pusher = self.pusher.clone();
         self.served.image.cache().unpacking.listen(move |news| {
-            let (News::Retracted, Some(served), kernel) = (news, served.upgrade(), kernel.clone())
-            else {
-                return;
+            let (News::Retracted, Some(served)) = (news, served.upgrade()) else { return };
+            let (kernel, pusher) = (kernel.clone(), pusher.clone());
+            let take_back = move || {
+                let files = served.unchecked_files.lock().clone();
+                files.into_iter().for_each(|file| drop(kernel.inval_inode(INodeNo(file), 0, 0)));
             };
             // The kernel waits for the pages of pending reads, which this thread may be holding up.
             spawn("retract", move || {
-                let files = served.unchecked_files.lock().clone();
-                files.into_iter().for_each(|file| drop(kernel.inval_inode(INodeNo(file), 0, 0)));
+                take_back();
+                // It may have been read before the check failed, and arrive only now.
+                pusher.wait_for_piece();
+                take_back();
             });
         });
     }

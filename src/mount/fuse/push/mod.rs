@@ -13,7 +13,7 @@ use std::convert::Infallible;
 use std::io;
 use std::ops::Range;
 
-use parking_lot::{Condvar, MutexGuard};
+use parking_lot::{Condvar, Mutex, MutexGuard};
 use plan::{Piece, Plan};
 pub(super) use relay::relay;
 use runs::Runs;
@@ -31,6 +31,8 @@ type Store<'a> = dyn Fn(NodeId, u64, &[u8]) -> io::Result<()> + 'a;
 pub(super) struct Pusher {
     work: BusyLock<Work>,
     work_waits: Condvar,
+    /// Held from the reading of a piece until the kernel has it.
+    under_way: Mutex<()>,
     pub pushed: Counter,
 }
 
@@ -97,16 +99,32 @@ impl Pusher {
             // Errors are left for the reader to meet.
             if let Some(piece) = work.runs.get_or_insert_default().next_piece() {
                 let push = || self.push_of_run(served, piece, store, &mut scratch);
-                let _ = MutexGuard::unlocked(&mut work, || contain_panic(push));
+                let _ = self.attempt(&mut work, push);
             } else if let Some(piece) = work.plan.next_piece() {
                 let push = || self.push_of_tree(served, &piece, store, &mut scratch);
-                if MutexGuard::unlocked(&mut work, || contain_panic(push)).is_err() {
+                if self.attempt(&mut work, push).is_err() {
                     work.plan.note_read_on(piece.turn);
                 }
             } else {
                 self.work_waits.wait(&mut work);
             }
         }
+    }
+
+    /// Returns once the piece that is being pushed, if any, is with the kernel.
+    pub fn wait_for_piece(&self) {
+        drop(self.under_way.lock());
+    }
+
+    fn attempt(
+        &self,
+        work: &mut MutexGuard<Work>,
+        push: impl FnOnce() -> Result<()>,
+    ) -> Result<()> {
+        MutexGuard::unlocked(work, || {
+            let _under_way = self.under_way.lock();
+            contain_panic(push)
+        })
     }
 
     fn push_of_run(
