@@ -7,8 +7,9 @@ mod mutation;
 use std::ops::ControlFlow;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, LazyLock};
 
-use crate::bytes::{Bytes, Cache};
+use crate::bytes::{Bytes, Cache, Storage};
 use crate::error::Result;
 use crate::formats::audit::{Audit, Progress};
 use crate::formats::layer::Layer;
@@ -26,17 +27,35 @@ const BYTES_DECODED: u64 = 512 << 10;
 const BYTES_VERIFIED: u64 = 256 << 10;
 
 /// These lie beside every image, for a cue sheet or a `.gdi` to name.
-const SIBLINGS: [(&str, &[u8]); 2] =
-    [("sample.iso", include_bytes!("../../../docs/sample.iso")), ("sound.raw", &[1; 20 * 2352])];
+static SIBLINGS: LazyLock<[(&str, Arc<Vec<u8>>); 2]> = LazyLock::new(|| {
+    let disc = include_bytes!("../../../docs/sample.iso");
+    [("sample.iso", Arc::new(disc.to_vec())), ("sound.raw", Arc::new(vec![1; 20 * 2352]))]
+});
 
-/// Opens `image` with the `-o` text `options`, and uses it. Returns how many files gave their bytes,
-/// or why the image was refused.
-pub fn exercise(image: &[u8], options: &str) -> Result<usize> {
+/// Stands for a file of the host, and unlike [`Bytes::from_memory`] needs no copy for each use.
+impl Storage for Vec<u8> {
+    fn len(&self) -> u64 {
+        self[..].len() as u64
+    }
+
+    fn read_at(&self, offset: u64, buf: &mut [u8]) -> Result<()> {
+        buf.copy_from_slice(&self[offset as usize..][..buf.len()]);
+        Ok(())
+    }
+
+    fn check_unchanged(&self) -> Result<()> {
+        Ok(())
+    }
+}
+
+/// Opens `image` with the `-o` text `options`, and uses it; as `zimg verify` does too, if it `verifies`.
+/// Returns how many files gave their bytes, or why the image was refused.
+pub fn exercise(image: &Arc<Vec<u8>>, options: &str, verifies: bool) -> Result<usize> {
     let options: Options = options.parse().expect("the options are valid");
     let cache = Cache::new(options.cache_size);
-    let in_memory = |data: &[u8]| Bytes::from_memory(data.to_vec(), &cache);
+    let in_memory = |data: &Arc<Vec<u8>>| Bytes::from_storage(data.clone(), &cache);
     let mut folder = view::ForestBuilder::new();
-    for (name, data) in SIBLINGS {
+    for (name, data) in &*SIBLINGS {
         let file = view::File::Whole { bytes: in_memory(data), stored: 0 };
         folder.add_file(view::ROOT, name.as_bytes(), file)?;
     }
@@ -47,7 +66,9 @@ pub fn exercise(image: &[u8], options: &str) -> Result<usize> {
     let nest = Nest::open(first, inside.as_os_str().as_encoded_bytes())?;
     for layer in nest.last().layers() {
         let _ = layer.facts();
-        verify(layer);
+        if verifies {
+            verify(layer);
+        }
     }
     nest.last().parts().iter().for_each(|part| drop(part.facts()));
 

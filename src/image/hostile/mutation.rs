@@ -3,6 +3,7 @@
 use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::sync::Arc;
 
 use fastrand::Rng;
 use parking_lot::Mutex;
@@ -21,7 +22,7 @@ const FIXTURE_VARIABLE: &str = "ZIMG_MUTATED_FIXTURE";
 const TEST_NAME: &str = "image::hostile::mutation::a_damaged_fixture_gives_a_tree_or_an_error";
 
 /// A fixture is opened with those of these under which it has files.
-const OPTIONS: [&str; 7] = [
+const OPTIONS: [&str; 11] = [
     "",
     "tree=joliet,nocase",
     "tree=iso9660",
@@ -29,6 +30,10 @@ const OPTIONS: [&str; 7] = [
     "tree=hfsplus",
     "view=parts",
     "view=tracks",
+    "subdir=s_sparsechunk.0",
+    "subdir=child.chd",
+    "subdir=a.wdf",
+    "subdir=a.cue",
 ];
 
 #[test]
@@ -100,16 +105,21 @@ fn try_mutants(fixture: &Path) {
         let packed = std::mem::take(&mut image);
         liblzma::read::XzDecoder::new(&packed[..]).read_to_end(&mut image).unwrap();
     }
-    let has_files = |options: &&str| exercise(&image, options).is_ok_and(|files| files > 0);
+    let image = Arc::new(image);
+    let has_files = |options: &&str| exercise(&image, options, true).is_ok_and(|files| files > 0);
     let mut useful: Vec<_> = OPTIONS.into_iter().filter(has_files).collect();
     if useful.is_empty() {
         // Some fixtures are empty volumes, and some need the `nod` feature.
-        assert!(exercise(&image, "").is_ok() || !cfg!(feature = "nod"), "the fixture is refused");
+        assert!(
+            exercise(&image, "", true).is_ok() || !cfg!(feature = "nod"),
+            "the fixture is refused"
+        );
         useful.push("");
     }
     for (seed, options) in (0..MUTANTS).zip(useful.into_iter().cycle()) {
         println!("\nmutant {seed} with -o '{options}'");
-        if let Err(refusal) = exercise(&mutant(&image, &mut Rng::with_seed(seed)), options) {
+        let mutant = Arc::new(mutant(&image, &mut Rng::with_seed(seed)));
+        if let Err(refusal) = exercise(&mutant, options, true) {
             let message = refusal.to_string();
             assert!(!message.is_empty() && !message.contains('\n'), "unclear: {message:?}");
         }
