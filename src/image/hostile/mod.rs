@@ -26,8 +26,10 @@ const BYTES_PER_READ: u64 = 9000;
 const BYTES_DECODED: u64 = 512 << 10;
 const BYTES_VERIFIED: u64 = 256 << 10;
 
+type File = Arc<Vec<u8>>;
+
 /// These lie beside every image, for a cue sheet or a `.gdi` to name.
-static SIBLINGS: LazyLock<[(&str, Arc<Vec<u8>>); 2]> = LazyLock::new(|| {
+static SIBLINGS: LazyLock<[(&str, File); 2]> = LazyLock::new(|| {
     let disc = include_bytes!("../../../docs/sample.iso");
     [("sample.iso", Arc::new(disc.to_vec())), ("sound.raw", Arc::new(vec![1; 20 * 2352]))]
 });
@@ -50,10 +52,10 @@ impl Storage for Vec<u8> {
 
 /// Opens `image` with the `-o` text `options`, and uses it; as `zimg verify` does too, if it `verifies`.
 /// Returns how many files gave their bytes, or why the image was refused.
-pub fn exercise(image: &Arc<Vec<u8>>, options: &str, verifies: bool) -> Result<usize> {
+pub fn exercise(image: &File, options: &str, verifies: bool) -> Result<usize> {
     let options: Options = options.parse().expect("the options are valid");
     let cache = Cache::new(options.cache_size);
-    let in_memory = |data: &Arc<Vec<u8>>| Bytes::from_storage(data.clone(), &cache);
+    let in_memory = |data: &File| Bytes::from_storage(data.clone(), &cache);
     let mut folder = view::ForestBuilder::new();
     for (name, data) in &*SIBLINGS {
         let file = view::File::Whole { bytes: in_memory(data), stored: 0 };
