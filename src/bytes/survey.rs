@@ -19,6 +19,11 @@ impl Bytes {
         self.host_file().map(|file| file.stored())
     }
 
+    /// Whether these bytes lie as they are in a host file that has no holes.
+    pub fn is_solid(&self) -> bool {
+        self.host_file().is_some_and(|file| file.stored() == file.len())
+    }
+
     /// Where the last byte lies. That is the part of a file that shares a block with others.
     pub fn tail_location(&self) -> Option<Location> {
         match self.piece_at(self.len.checked_sub(1)?, 1).ok()?.place {

@@ -91,6 +91,16 @@ impl HostFolder {
         despite_leases(|| self.opener.lock().ask(ask, path))
     }
 
+    /// The file in `answer`, if it is still the one that was found as `file`.
+    fn accept(&self, file: NodeId, (_, descriptor): Answer) -> Result<Bytes> {
+        let too_many = || Error::new(ErrorKind::Io, "too many open files");
+        let opened = HostFile::new(descriptor.ok_or_else(too_many)?)?;
+        match opened.identity().is_some_and(|identity| number(identity) == file) {
+            true => Ok(opened.into_bytes(&self.cache)),
+            false => Err(changed()),
+        }
+    }
+
     fn node(&self, node: NodeId) -> Result<Node> {
         self.known.lock().nodes.get(&node).cloned().ok_or_else(changed)
     }
@@ -207,12 +217,13 @@ impl Tree for HostFolder {
     }
 
     fn open(&self, file: NodeId) -> Result<Bytes> {
-        let known = self.node(file)?;
-        let too_many = || Error::new(ErrorKind::Io, "too many open files");
-        let opened = HostFile::new(self.ask(Ask::Open, &known.path)?.1.ok_or_else(too_many)?)?;
-        match opened.identity().is_some_and(|identity| number(identity) == file) {
-            true => Ok(opened.into_bytes(&self.cache)),
-            false => Err(changed()),
-        }
+        self.accept(file, self.ask(Ask::Open, &self.node(file)?.path)?)
+    }
+
+    fn open_all(&self, files: &[NodeId]) -> Vec<Result<Bytes>> {
+        let nodes = Vec::from_iter(files.iter().map(|file| self.node(*file)));
+        let paths = nodes.iter().map(|node| node.as_ref().map_or(&[][..], |node| &node.path));
+        let answers = self.opener.lock().open_all(&Vec::from_iter(paths));
+        std::iter::zip(files, answers).map(|(file, answer)| self.accept(*file, answer?)).collect()
     }
 }

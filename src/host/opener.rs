@@ -56,33 +56,54 @@ impl Opener {
     }
 
     pub fn ask(&mut self, ask: Ask, path: &[u8]) -> io::Result<Answer> {
-        let socket = match self {
-            Self::Here(gate) => return Ok(gate.answer(ask, path)?),
-            Self::Child(socket, _) => socket,
-            Self::Sealed => return Err(io::Error::other("no further file may be opened")),
-        };
-        let mut head: Head = [ask as u32, path.len() as u32];
-        socket.write_all(&[head.as_bytes(), path].concat())?;
-        let (filled, descriptor) = descriptors::receive(&socket, head.as_mut_bytes())?;
-        socket.read_exact(&mut head.as_mut_bytes()[filled..])?;
-        let [errno, len] = head;
-        let mut data = vec![0; len as usize];
-        socket.read_exact(&mut data)?;
-        match errno {
-            0 => Ok((data, descriptor)),
-            _ => Err(io::Error::from_raw_os_error(errno as i32)),
+        match self {
+            Self::Here(gate) => Ok(gate.answer(ask, path)?),
+            Self::Child(socket, _) => {
+                socket.write_all(&question(ask, path)).and_then(|()| receive_answer(socket))
+            }
+            Self::Sealed => Err(io::Error::other("no further file may be opened")),
         }
+    }
+
+    /// Asks to open them all before it waits for an answer. So many short answers must fit the socket.
+    pub fn open_all(&mut self, paths: &[&[u8]]) -> Vec<io::Result<Answer>> {
+        let questions = Vec::from_iter(paths.iter().flat_map(|path| question(Ask::Open, path)));
+        if let Self::Child(socket, _) = self
+            && socket.write_all(&questions).is_ok()
+        {
+            return paths.iter().map(|_| receive_answer(socket)).collect();
+        }
+        paths.iter().map(|path| self.ask(Ask::Open, path)).collect()
+    }
+}
+
+fn question(ask: Ask, path: &[u8]) -> Vec<u8> {
+    let head: Head = [ask as u32, path.len() as u32];
+    [head.as_bytes(), path].concat()
+}
+
+fn receive_answer(socket: &mut File) -> io::Result<Answer> {
+    let mut head = Head::new_zeroed();
+    let (filled, descriptor) = descriptors::receive(&socket, head.as_mut_bytes())?;
+    socket.read_exact(&mut head.as_mut_bytes()[filled..])?;
+    let [errno, len] = head;
+    let mut data = vec![0; len as usize];
+    socket.read_exact(&mut data)?;
+    match errno {
+        0 => Ok((data, descriptor)),
+        _ => Err(io::Error::from_raw_os_error(errno as i32)),
     }
 }
 
 /// Answers until the other end closes, or stops making sense.
 fn serve(gate: &mut Gate, mut socket: &UnixStream) -> Option<()> {
+    let mut questions = io::BufReader::new(socket);
     loop {
         let mut head = Head::new_zeroed();
-        socket.read_exact(head.as_mut_bytes()).ok()?;
+        questions.read_exact(head.as_mut_bytes()).ok()?;
         let (ask, len) = (*Ask::ALL.get(head[0] as usize)?, head[1]);
         let mut path = vec![0; (len <= LONGEST_PATH).then_some(len as usize)?];
-        socket.read_exact(&mut path).ok()?;
+        questions.read_exact(&mut path).ok()?;
         let answer = gate.answer(ask, &path);
         let errno = answer.as_ref().err().copied().map_or(0, Errno::raw_os_error);
         let (data, descriptor) = answer.unwrap_or_default();

@@ -65,6 +65,16 @@ pub(crate) trait Tree: Send + Sync {
         self.open(file)
     }
 
+    /// As [`open`](Self::open) for each, where that is quicker than one by one.
+    fn open_all(&self, files: &[NodeId]) -> Vec<Result<Bytes>> {
+        files.iter().map(|file| self.open(*file)).collect()
+    }
+
+    /// If not, the kernel need never ask where a file's holes are.
+    fn may_have_holes(&self) -> bool {
+        true
+    }
+
     /// The number of nodes, if the image states it.
     fn node_count(&self) -> Option<u64> {
         None

@@ -4,6 +4,7 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use std::os::unix::ffi::OsStringExt;
 use std::sync::Arc;
 
+use crate::bytes::Bytes;
 use crate::error::{Error, ErrorKind, Result, contain_panic};
 use crate::formats::neighbourhood::{Names, Neighbourhood};
 use crate::image::stack::{Stack, Unopened};
@@ -61,18 +62,21 @@ pub(super) fn number(identity: impl Hash) -> NodeId {
 }
 
 impl Host {
-    /// `earlier` is what was found the last time, whose warning is not repeated.
+    /// `earlier` is what was found the last time, whose warning is not repeated. The file is opened
+    /// here unless it is `open` already.
     pub fn examine(
         &self,
         path: Vec<u8>,
         node: NodeId,
+        open: Option<Bytes>,
         beside: &Names,
         earlier: Option<&Examined>,
     ) -> Examined {
         let neighbourhood =
             Neighbourhood::in_collection(self.tree.clone(), &path, Some(beside.clone()));
-        let (gives, needs) = contain_panic(|| self.look_into(node, &neighbourhood))
-            .unwrap_or_else(|error| (Gives::Fault(error), Vec::new()));
+        let look = || self.look_into(self.unopened(node, open, neighbourhood.clone())?);
+        let (gives, needs) =
+            contain_panic(look).unwrap_or_else(|error| (Gives::Fault(error), Vec::new()));
         if let Gives::Fault(error) = &gives
             && !earlier.is_some_and(|earlier| matches!(earlier.gives, Gives::Fault(_)))
         {
@@ -82,8 +86,7 @@ impl Host {
         Examined { id: number((&path, node, &needs)), path, node, gives, needs, has_looked_around }
     }
 
-    fn look_into(&self, node: NodeId, around: &Neighbourhood) -> Result<(Gives, Vec<Needed>)> {
-        let image = self.unopened(node, around.clone())?;
+    fn look_into(&self, image: Unopened) -> Result<(Gives, Vec<Needed>)> {
         if self.options.view == ViewKind::Contents {
             let stack = image.clone().open()?;
             if view::contents(&stack).is_ok() {
@@ -108,7 +111,7 @@ impl Host {
     /// Opens `image` in full, as it was when it was examined.
     pub fn open(&self, image: &Examined) -> Result<Arc<Stack>> {
         let neighbourhood = Neighbourhood::in_collection(self.tree.clone(), &image.path, None);
-        let stack = self.unopened(image.node, neighbourhood)?.open()?;
+        let stack = self.unopened(image.node, None, neighbourhood)?.open()?;
         // Who may read it was worked out from those files, and its size too.
         if !needs(&stack).iter().all(|needed| image.needs.contains(needed)) {
             return Err(Error::new(
@@ -119,8 +122,14 @@ impl Host {
         Ok(stack)
     }
 
-    fn unopened(&self, node: NodeId, neighbourhood: Neighbourhood) -> Result<Unopened> {
-        let (image, modified) = (self.tree.open(node)?, self.tree.attributes(node)?.modified);
+    fn unopened(
+        &self,
+        node: NodeId,
+        open: Option<Bytes>,
+        neighbourhood: Neighbourhood,
+    ) -> Result<Unopened> {
+        let image = open.map_or_else(|| self.tree.open(node), Ok)?;
+        let modified = self.tree.attributes(node)?.modified;
         Ok(Unopened { image, modified, neighbourhood, options: self.options.clone() })
     }
 }

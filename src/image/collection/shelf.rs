@@ -2,9 +2,9 @@
 
 use std::ops::ControlFlow;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
 
 use hashbrown::{HashMap, HashSet};
+use parking_lot::Mutex;
 
 use super::entry::{Examined, Gives, Host, number};
 use crate::error::{ErrorKind, Result};
@@ -54,25 +54,27 @@ impl Shelf {
         if is_same && self.examined.values().all(|file| holds(file)) {
             return Ok(None);
         }
-        let names = real.iter().map(|entry| entry.name.clone()).collect();
-        let examine = |entry: &Named| {
+        let (mut examined, mut to_examine) = (HashMap::new(), Vec::new());
+        for (at, entry) in real.iter().enumerate().filter(|(_, it)| it.kind == FileKind::File) {
             let earlier = find(&self.real, &entry.name).filter(|at| self.real[*at] == *entry);
-            let file = match earlier.map(|at| self.examined.get(&at)) {
-                Some(None) => return None,
-                Some(Some(file)) if holds(file) => return Some(file.clone()),
-                earlier => host.examine(
-                    join(path, &entry.name),
-                    entry.node,
-                    &names,
-                    earlier.flatten().map(|file| &**file),
-                ),
-            };
-            (file.has_looked_around || !matches!(file.gives, Gives::Itself)).then(|| Arc::new(file))
-        };
-        let files = real.iter().enumerate().filter(|(_, entry)| entry.kind == FileKind::File);
-        let files = Vec::from_iter(files);
-        let examined =
-            on_threads(&files, |(at, entry)| Some((*at, examine(entry)?))).into_iter().collect();
+            match earlier.map(|at| self.examined.get(&at)) {
+                Some(None) => {}
+                Some(Some(file)) if holds(file) => _ = examined.insert(at, file.clone()),
+                earlier => to_examine.push((at, earlier.flatten().map(|file| &**file))),
+            }
+        }
+        let names = real.iter().map(|entry| entry.name.clone()).collect();
+        examined.extend(in_batches(&to_examine, |batch| {
+            let nodes = Vec::from_iter(batch.iter().map(|(at, _)| real[*at].node));
+            let files =
+                batch.iter().zip(host.tree.open_all(&nodes)).map(|(&(at, earlier), open)| {
+                    let Named { name, node, .. } = &real[at];
+                    (at, host.examine(join(path, name), *node, open.ok(), &names, earlier))
+                });
+            let is_more =
+                |file: &Examined| file.has_looked_around || !matches!(file.gives, Gives::Itself);
+            files.filter(|(_, file)| is_more(file)).map(|(at, file)| (at, Arc::new(file))).collect()
+        }));
         let mut shelf = Self { real, examined, ..Self::default() };
         shelf.arrange(path);
         Ok(Some(shelf))
@@ -155,20 +157,16 @@ impl Shelf {
     }
 }
 
-/// What `work` gives for any of `items`, in no order. Looking into a file is mostly waiting.
-fn on_threads<T: Sync, U: Send>(items: &[T], work: impl Fn(&T) -> Option<U> + Sync) -> Vec<U> {
+/// What `work` gives for each batch of `items`, in no order. Looking into a file is mostly waiting.
+fn in_batches<T: Sync, U: Send>(items: &[T], work: impl Fn(&[T]) -> Vec<U> + Sync) -> Vec<U> {
     const THREADS: usize = 4;
-    const WORTH_A_THREAD: usize = 16;
-    let next = AtomicUsize::new(0);
-    let share = || {
-        let taken = std::iter::from_fn(|| items.get(next.fetch_add(1, Ordering::Relaxed)));
-        Vec::from_iter(taken.filter_map(&work))
-    };
+    const BATCH: usize = 16;
+    let batches = Mutex::new(items.chunks(BATCH));
+    let share = || Vec::from_iter(std::iter::from_fn(|| batches.lock().next()).flat_map(&work));
     std::thread::scope(|scope| {
         // Fewer threads still do all the work.
         let start = |_| std::thread::Builder::new().spawn_scoped(scope, share).ok();
-        let others =
-            Vec::from_iter((1..THREADS.min(items.len() / WORTH_A_THREAD)).filter_map(start));
+        let others = Vec::from_iter((1..THREADS.min(items.len() / BATCH)).filter_map(start));
         let mut all = share();
         all.extend(
             others.into_iter().flat_map(|other| other.join().expect("examining contains panics")),

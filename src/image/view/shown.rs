@@ -135,6 +135,10 @@ impl Tree for View {
         self.tree.open_unmeasured(self.inner(file))
     }
 
+    fn may_have_holes(&self) -> bool {
+        self.tree.may_have_holes()
+    }
+
     fn node_count(&self) -> Option<u64> {
         self.tree.node_count()
     }

@@ -349,6 +349,10 @@ impl Filesystem for Requests {
         whence: i32,
         reply: ReplyLseek,
     ) {
+        // `cp` asks three times of each compressed file. After this, the kernel says that all is data.
+        if !self.tree().may_have_holes() {
+            return reply.error(Errno::ENOSYS);
+        }
         let found = self.served.attempt(file, || {
             let bytes = self.served.open(file)?;
             let offset = u64::try_from(offset).ok().filter(|offset| *offset < bytes.len());

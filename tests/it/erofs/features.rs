@@ -144,3 +144,20 @@ fn a_read_decodes_only_the_extents_around_it() {
     assert_eq!(read_at(mount.join("large"), 7 << 20, 100).unwrap(), data[7 << 20..][..100]);
     assert!((1..200_000).contains(&mount.unmount().of("decoded")));
 }
+
+#[test]
+fn the_kernel_asks_for_holes_only_where_there_can_be_some() {
+    use rustix::fs::{SeekFrom, seek};
+    let workshop = Workshop::new();
+    shell(&workshop.source, "seq 1000 >file; truncate -s 1M file");
+    for (options, first_hole) in [("--chunksize=4096", 4096), ("-zlz4", 1 << 20)] {
+        workshop.make(New, options);
+        shell(workshop.path(), "cp --sparse=never image.erofs solid");
+        let mount = Mount::new(workshop.path().join("solid"), "");
+        let file = std::fs::File::open(mount.join("file")).unwrap();
+        assert_eq!(seek(&file, SeekFrom::Hole(0)), Ok(first_hole));
+        let before = mount.bytes_read();
+        assert_eq!(seek(&file, SeekFrom::Data(5)), Ok(5));
+        assert_eq!(mount.bytes_read() > before, first_hole == 4096, "{options}");
+    }
+}

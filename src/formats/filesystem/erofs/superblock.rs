@@ -26,6 +26,7 @@ impl Feature {
     pub const SHARED_XATTRS_IN_METABOX: Self = Self::Compatible(0x8);
     pub const PREFIXES_IN_IMAGE: Self = Self::Compatible(0x10);
     const CODEC_CONFIGS: Self = Self::Incompatible(0x2);
+    pub const CHUNKED_FILES: Self = Self::Incompatible(0x4);
     const DEVICE_TABLE: Self = Self::Incompatible(0x8);
     pub const WIDE_ADDRESSES: Self = Self::Incompatible(0x80);
     const METABOX: Self = Self::Incompatible(0x100);

@@ -58,6 +58,7 @@ pub(super) struct Volume {
     xattrs: Xattrs,
     root: NodeId,
     inode_count: u64,
+    may_have_holes: bool,
 }
 
 impl Volume {
@@ -85,7 +86,10 @@ impl Volume {
         let xattrs = open_xattrs(superblock, &inodes, &storage)?;
 
         let (root, inode_count) = (node_id(superblock.root_nid()), superblock.inode_count.get());
-        let volume = Self { inodes, storage, xattrs, root, inode_count };
+        let may_have_holes = superblock.has(Feature::CHUNKED_FILES)
+            || superblock.has(Feature::WIDE_ADDRESSES)
+            || !devices.iter().chain([image]).all(Bytes::is_solid);
+        let volume = Self { inodes, storage, xattrs, root, inode_count, may_have_holes };
         volume
             .list(root, 0, &mut |_| ControlFlow::Break(()))
             .map_err(|error| error.context("corrupt root"))?;
@@ -141,6 +145,10 @@ impl Tree for Volume {
 
     fn open(&self, file: NodeId) -> Result<Bytes> {
         data::open(&self.storage, &self.inodes.read(file)?)
+    }
+
+    fn may_have_holes(&self) -> bool {
+        self.may_have_holes
     }
 
     fn node_count(&self) -> Option<u64> {
