@@ -102,6 +102,20 @@ fn deep_trees_of_extents_and_of_blocks_are_right_and_keep_their_holes() {
     }
 }
 
+#[test]
+fn the_holes_of_a_folder_are_passed_over_at_once() {
+    let (folder, source, image) = workshop();
+    // Three of these fill a block.
+    shell(&source, "mkdir folder; for n in {1..9}; do touch folder/$(printf %0255d $n); done");
+    for kind in ["ext2", "ext4"] {
+        mke2fs(&folder, &format!("-t {kind} -b 1024 -O ^dir_index"), "4M");
+        debugfs(&folder, "punch folder 1 1\nsif folder size 0x3FFFFC00");
+        let mount = Mount::new(&image, "");
+        assert_eq!(shell(&mount, "ls folder | wc -l; test ! -e folder/absent"), "6\n");
+        assert!(mount.server_peak() < 16 << 20, "{}", mount.server_peak());
+    }
+}
+
 fn long_name(number: u64) -> String {
     format!("é{number:06}{}", "語n".repeat(number as usize % 12))
 }

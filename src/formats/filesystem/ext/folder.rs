@@ -20,6 +20,9 @@ const FOLDER_BYTES: Limit = Limit::new("bytes in an ext folder", 1 << 30);
 
 const MOST_INDEX_LEVELS: u8 = 2;
 
+/// A search for a name gives up after so many. The folder's size is then likely to be what is wrong.
+const DAMAGED_BLOCKS: usize = 256;
+
 /// An inline folder begins with the number of its parent.
 const PARENT_LEN: usize = 4;
 
@@ -76,12 +79,25 @@ impl<'a> Folder<'a> {
 
     /// A cursor is an offset in the folder's data.
     pub fn list(&self, cursor: u64, visit: &mut Visitor<'_>) -> Result<()> {
-        for index in cursor / self.disk.block_size..self.block_count {
+        for index in self.blocks_from(cursor / self.disk.block_size) {
             if self.list_block(index, cursor, visit)?.is_break() {
                 break;
             }
         }
         Ok(())
+    }
+
+    /// The blocks from `first` on, without the holes that a folder may have.
+    fn blocks_from(&self, first: u64) -> impl Iterator<Item = u64> {
+        let (disk, inode) = (self.disk, &self.inode);
+        let has_holes = self.block_count > 1 && inode.stored(disk) < inode.size;
+        let sparse = has_holes.then(|| data::open(disk, inode).ok()).flatten();
+        let at_or_after = move |index: u64| match &sparse {
+            _ if index >= self.block_count => None,
+            Some(bytes) => Some(bytes.next_data(index * disk.block_size)? / disk.block_size),
+            None => Some(index),
+        };
+        std::iter::successors(at_or_after(first), move |index| at_or_after(index + 1))
     }
 
     fn list_block(
@@ -170,19 +186,22 @@ impl<'a> Folder<'a> {
     }
 
     fn names(&self) -> Result<Names> {
-        let (mut listing, mut damage) = (ListingBuilder::default(), None);
-        for index in 0..self.block_count {
+        let (mut listing, mut damage) = (ListingBuilder::default(), Vec::new());
+        for index in self.blocks_from(0) {
             let mut added = Ok(());
             let listed = self.list_block(index, 0, &mut |entry| {
                 added = listing.push(entry.name, entry.node, entry.kind);
                 if added.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
             });
             match added.and(listed) {
-                Err(error) if error.kind() == ErrorKind::Corrupt => _ = damage.get_or_insert(error),
+                Err(error) if error.kind() == ErrorKind::Corrupt => damage.push(error),
                 other => _ = other?,
             }
+            if damage.len() == DAMAGED_BLOCKS {
+                break;
+            }
         }
-        Ok(Names { listing: listing.finish(), damage })
+        Ok(Names { listing: listing.finish(), damage: damage.into_iter().next() })
     }
 
     fn block(&self, index: u64) -> Result<Arc<FolderBlock>> {
