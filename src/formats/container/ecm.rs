@@ -14,6 +14,8 @@ use crate::formats::layer::{Holds, Input, Layer, RawName};
 use crate::limits::Limit;
 
 const SPANS: Limit = Limit::new("spans of 64 KiB in an ECM file", 1 << 18);
+/// A sector of mode 2 takes two. Zeros are records too, of which a hole would give billions.
+const RECORDS: Limit = Limit::new("records in an ECM file", 1 << 24);
 
 const MAGIC: &[u8] = b"ECM\0";
 
@@ -90,9 +92,10 @@ fn walk(file: &Bytes) -> Result<(Vec<Checkpoint>, u32)> {
     let mut at =
         Checkpoint { stored_at: MAGIC.len() as u64, decoded_at: 0, record: Record::default() };
     let (mut checkpoints, mut span_end) = (vec![at], SPAN);
-    let (mut window, mut window_at) = (Vec::new(), 0);
+    let (mut window, mut window_at, mut records) = (Vec::new(), 0, 0);
     loop {
         if at.record.count == 0 {
+            records = RECORDS.check(records + 1)?;
             if at.stored_at + LONGEST_HEADER as u64 > window_at + window.len() as u64 {
                 window.resize(WINDOW.min(file.len() - at.stored_at) as usize, 0);
                 file.read_at(at.stored_at, &mut window)?;

@@ -72,10 +72,13 @@ fn a_sheet_may_not_name_files_without_end() {
 }
 
 #[test]
-fn an_ecm_file_may_not_have_spans_without_end() {
+fn an_ecm_file_may_not_have_spans_or_records_without_end() {
     let dir = scratch();
     // One record of 2²⁴ sectors, in a file that is a hole.
     write_files(&dir, &[("a", b"ECM\0\xFD\xFF\xFF\x1F")]);
     shell(&dir, "truncate -s 40G a");
     assert_over_limit(&dir, "262144 spans");
+    write_files(&dir, &[("a", b"ECM\0")]);
+    shell(&dir, "truncate -s 40G a");
+    assert_over_limit(&dir, "16777216 records");
 }
