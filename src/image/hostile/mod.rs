@@ -67,7 +67,7 @@ pub fn exercise(image: &File, options: &str, verifies: bool) -> Result<usize> {
         Unopened { image: in_memory(image), modified, neighbourhood, options: options.into() };
     let nest = Nest::open(first, inside.as_os_str().as_encoded_bytes())?;
     for layer in nest.last().layers() {
-        let _ = layer.facts();
+        let _ = (layer.format(), layer.facts());
         if verifies {
             verify(layer);
         }
