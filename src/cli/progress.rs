@@ -30,6 +30,10 @@ impl Meter {
         self.bar.suspend(|| super::outcome::report(error));
     }
 
+    pub fn has_faults(&self) -> bool {
+        self.faults.load(Ordering::Relaxed) > 0
+    }
+
     /// Clears the bar, and returns the number of faults.
     pub fn finish(self) -> u64 {
         self.faults.into_inner()

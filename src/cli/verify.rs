@@ -74,6 +74,12 @@ pub(super) fn run(image: &Image, options: &Options) -> Outcome {
     let threads = options.threads();
     Sweep { tree: &image.view, inventory: &inventory, meter: &meter, threads }.run(|| read);
 
+    // A stream on the path to the image may have given its bytes before their check.
+    if !meter.has_faults()
+        && let Err(error) = image.cache().unpacking.finish()
+    {
+        meter.fault(&error);
+    }
     let faults = meter.finish();
     let files = inventory.select(|item| item.has_data() && item.size > 0).count();
     let mut lines = checksums.lines;

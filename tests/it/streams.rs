@@ -280,6 +280,21 @@ fn bytes_that_came_before_a_failed_check_are_taken_back() {
 }
 
 #[test]
+fn an_image_in_a_stream_is_not_passed_before_the_streams_check() {
+    let dir = scratch();
+    fs::copy(sample(), dir.path().join("inner.iso")).unwrap();
+    shell(
+        &dir,
+        "genisoimage -quiet -R inner.iso | cat - <(head -c 300M /dev/zero) | zstd -1 >a.zst",
+    );
+    let (image, inner) = (dir.path().join("a.zst"), dir.path().join("a.zst/contents/inner.iso"));
+    run(zimg().arg("verify").arg(&inner));
+    patch(&image, image.metadata().unwrap().len() - 4, b"sum?");
+    assert_contains(&run_failing(zimg().arg("verify").arg(&inner), 2), "checksum");
+    assert_contains(&run_failing(zimg().arg("cat").arg(&inner).arg("hello"), 2), "checksum");
+}
+
+#[test]
 fn what_cannot_be_decoded_is_refused_by_cause() {
     let (dir, _) = with_plain(1000);
     for (shape, cause) in [
