@@ -8,7 +8,7 @@ use super::budget::Reservation;
 use super::cache::{Key, Weigh};
 use super::input::Input;
 use super::map::{Block, Place};
-use crate::error::{Error, Result, corrupt};
+use crate::error::{Error, ErrorKind, Result, corrupt};
 
 /// Up to this size, decoding a cheap block again costs less than finding memory to keep it in.
 const NOT_WORTH_KEEPING: u64 = 32 << 10;
@@ -20,15 +20,23 @@ const SPENDABLE: usize = 1 << 20;
 const WORTH_RESERVING: u64 = 1 << 20;
 
 struct Decoded {
-    data: Vec<u8>,
+    /// Damage is kept too. Otherwise each small read that meets it would decode the block again.
+    data: Result<Vec<u8>>,
     /// The `len` of the block that was decoded.
     asked: u64,
     handed_out: AtomicUsize,
 }
 
+impl Decoded {
+    /// Whether it stands for the same block with this `len`.
+    fn answers_for(&self, len: u64) -> bool {
+        self.asked == len || self.asked > len && self.data.is_ok()
+    }
+}
+
 impl Weigh for Decoded {
     fn weight(&self) -> usize {
-        self.data.weight()
+        self.data.as_ref().map_or_else(|damage| damage.to_string().len(), Weigh::weight)
     }
 }
 
@@ -79,9 +87,9 @@ impl<'a> Block<'a> {
             return Ok(visit(self.decode(input)?.get(range).ok_or_else(too_short)?));
         }
         let (decoded, len) = (self.cached(input)?, range.len());
-        let seen = visit(decoded.data.get(range).ok_or_else(too_short)?);
-        let (size, before) =
-            (decoded.data.len(), decoded.handed_out.fetch_add(len, Ordering::Relaxed));
+        let data = decoded.data.as_ref().map_err(Clone::clone)?;
+        let seen = visit(data.get(range).ok_or_else(too_short)?);
+        let (size, before) = (data.len(), decoded.handed_out.fetch_add(len, Ordering::Relaxed));
         if size <= SPENDABLE && before < size && before + len >= size {
             self.below.cache().retire(self.key());
         }
@@ -99,18 +107,18 @@ impl<'a> Block<'a> {
     }
 
     fn cached(&self, input: &mut Input<'a>) -> Result<Arc<Decoded>> {
-        let long_enough = |decoded: &Decoded| decoded.asked >= self.len;
+        let suits = |decoded: &Decoded| decoded.answers_for(self.len);
         let cache = self.below.cache();
         // Before the load is announced, or those who wait for it would pile up with their buffers.
         let is_large = self.len + self.stored_len >= WORTH_RESERVING;
         let _early = (is_large && !cache.knows(&self.key())).then(|| self.reserve());
-        cache.get_or_load(self.key(), long_enough, || {
+        cache.get_or_load(self.key(), suits, || {
             let _reserved = is_large.then(|| self.reserve());
-            Ok(Decoded {
-                data: self.decode(input)?,
-                asked: self.len,
-                handed_out: AtomicUsize::new(0),
-            })
+            match self.decode(input) {
+                // The host may do better next time, and a limit on effort starts afresh.
+                Err(error) if error.kind() != ErrorKind::Corrupt => Err(error),
+                data => Ok(Decoded { data, asked: self.len, handed_out: AtomicUsize::new(0) }),
+            }
         })
     }
 
@@ -142,5 +150,47 @@ impl<'a> Block<'a> {
 
     fn blame(&self, error: Error) -> Error {
         error.context(format_args!("{} block at byte {}", self.decoder.name(), self.key().at))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::bytes::{Bytes, Decoder};
+
+    /// Fails with this kind of error if it is asked for more than two bytes.
+    struct Failing(ErrorKind);
+
+    impl Decoder for Failing {
+        fn name(&self) -> &'static str {
+            "failing"
+        }
+
+        fn decode(&self, _at: u64, _stored: &[u8], out: &mut [u8]) -> Result<()> {
+            if out.len() > 2 { Err(Error::new(self.0, "bad")) } else { Ok(()) }
+        }
+    }
+
+    fn first_byte(below: &Bytes, len: u64, decoder: &Failing) -> Result<()> {
+        let block = Block { below, at: 0, stored_len: 1, len, decoder };
+        block.with_range(&mut Input::default(), 0..1, |_| ())
+    }
+
+    #[test]
+    fn damage_is_decoded_once_and_a_fault_of_the_host_is_tried_again() {
+        for (kind, decoded) in [(ErrorKind::Corrupt, 100), (ErrorKind::Io, 500)] {
+            let below = Bytes::for_test([0]);
+            for _ in 0..5 {
+                assert_eq!(first_byte(&below, 100, &Failing(kind)).unwrap_err().kind(), kind);
+            }
+            assert_eq!(below.cache().counters.decoded.get(), decoded);
+        }
+    }
+
+    #[test]
+    fn damage_late_in_a_block_does_not_fail_a_prefix_of_it() {
+        let (below, decoder) = (Bytes::for_test([0]), Failing(ErrorKind::Corrupt));
+        assert!(first_byte(&below, 100, &decoder).is_err());
+        assert!(first_byte(&below, 2, &decoder).is_ok());
     }
 }
