@@ -7,7 +7,7 @@ use super::audit::Audit;
 use super::cd::volume::Volume;
 use super::neighbourhood::Neighbourhood;
 use crate::bytes::Bytes;
-use crate::error::Result;
+use crate::error::{Result, invalid_input};
 use crate::options::Options;
 use crate::tree::{Timestamp, Tree};
 
@@ -29,6 +29,15 @@ impl Input<'_> {
     /// The sector at which the volume of an optical disc starts.
     pub fn session_sector(&self) -> u32 {
         self.cd.map_or(self.options.session_sector, |cd| cd.start)
+    }
+
+    /// What a listing takes for a medium of `len` bytes, if its tables are too long to read for that.
+    /// Short ones are read, so that the listing shows their damage.
+    pub fn stand_in(&self, len: u64, tables_len: u64) -> Option<Bytes> {
+        const SHORT: u64 = 64 << 10;
+        let unread = || invalid_input!("only the headers have been read");
+        (self.headers_only && tables_len > SHORT)
+            .then(|| Bytes::unreadable(unread(), len, self.bytes.cache()))
     }
 }
 

@@ -102,6 +102,25 @@ fn listing_decodes_nothing_and_idle_images_are_closed() {
 }
 
 #[test]
+fn a_wdf_in_parts_is_listed_without_its_long_table() {
+    let dir = games("");
+    let mut plain = fs::read(fixture("nintendo/gamecube.iso", &dir)).unwrap();
+    plain.extend([&b"data"[..], &[0; 508]].concat().repeat(6400));
+    fs::write(dir.path().join("plain.iso"), &plain).unwrap();
+    shell(
+        &dir,
+        "wit copy -q --raw --wdf2 plain.iso games/b.wdf; cd games
+        head -c 9000 b.wdf >a.wdf; tail -c +9001 b.wdf >a.wdf.1",
+    );
+    let bad = dir.path().join("games/b.wdf");
+    patch(&bad, bad.metadata().unwrap().len() - 24, &[0; 8]);
+    let mount = Mount::new(dir.path().join("games"), "");
+    assert_eq!(paths(&mount), "a.iso b.iso");
+    assert!(fs::read(mount.join("a.iso")).unwrap() == plain);
+    assert_eio(fs::read(mount.join("b.iso")));
+}
+
+#[test]
 fn the_mount_point_may_lie_in_the_folder_and_no_symlink_leads_out() {
     let dir = games(
         "mkdir mnt sub ../outside; echo in >sub/file; echo secret >../outside/file; touch -r sub/file ../outside/file",

@@ -2,6 +2,8 @@
 
 use std::io::Read;
 
+use sha1::{Digest, Sha1};
+
 use crate::bytes::Bytes;
 use crate::error::Result;
 use crate::formats::detect;
@@ -64,4 +66,25 @@ fn a_chd_is_listed_without_its_map() {
     let image = Bytes::for_test(image);
     assert_eq!(raw_files(&image, true).unwrap()[0], (239_904, false));
     assert!(raw_files(&image, false).unwrap_err().to_string().contains("map"));
+}
+
+#[test]
+fn a_wia_is_listed_without_a_long_table() {
+    const LAYOUT: std::ops::Range<usize> = 0x48..0x124;
+    const CHUNK_COUNT_AT: usize = 0x10C;
+    // The count is false, so whoever reads the table fails.
+    let stating = |chunks: u32| {
+        let mut image = fixture("nintendo/gamecube.wia");
+        image[CHUNK_COUNT_AT..][..4].copy_from_slice(&chunks.to_be_bytes());
+        for (covered, hash_at) in [(LAYOUT, 0x10), (0..0x34, 0x34)] {
+            let hash = Sha1::digest(&image[covered]);
+            image[hash_at..][..hash.len()].copy_from_slice(&hash);
+        }
+        Bytes::for_test(image)
+    };
+    assert_eq!(raw_files(&stating(36_000), true).unwrap(), [(32_768, false)]);
+    for (chunks, headers_only) in [(36_000, false), (100, true)] {
+        let refusal = raw_files(&stating(chunks), headers_only).unwrap_err();
+        assert!(refusal.to_string().contains("table of chunks"), "{refusal}");
+    }
 }

@@ -47,7 +47,15 @@ fn open(input: &Input) -> Result<Wdf> {
         }
         (table, files, header.file_count())
     } else {
-        let table = ChunkTable::scan(&header, &parts.reaching(header.table_end()?)?)?;
+        let (end, size) = (header.table_end()?, header.virtual_size());
+        let with_table = parts.reaching(end)?;
+        // Only a table that comes last has led to every part.
+        if let Some(medium) = input.stand_in(size, end - header.table_at())
+            && !with_table.holds(end, 1)
+        {
+            return Ok(Wdf { header, parts: parts.count(), stored: end.min(size), medium });
+        }
+        let table = ChunkTable::scan(&header, &with_table)?;
         let joined = parts.reaching(table.file_lens[0])?;
         (table, vec![joined], parts.count())
     };

@@ -58,6 +58,11 @@ pub(super) struct Chunks {
 }
 
 impl Chunks {
+    /// In memory.
+    pub fn table_len(header: &Header) -> u64 {
+        u64::from(header.layout.chunks.count) * size_of::<Row>() as u64
+    }
+
     pub fn read(header: &Header, file: &Bytes) -> Result<Self> {
         let mut chunks = Self {
             file: file.clone(),

@@ -13,6 +13,7 @@ mod regions;
 
 use self::chunk::Chunks;
 use self::header::{DISC_HEAD, Header, RVZ_MAGIC, WIA_MAGIC};
+use self::method::Method;
 use self::rebuild::Rebuilder;
 use self::region::Region;
 use self::regions::Regions;
@@ -34,23 +35,27 @@ pub(in crate::formats) fn probe(input: &Input) -> Result<Option<Box<dyn Layer>>>
     let header = Header::read(&input.bytes)?;
     let mut parts = Parts::numbered(input);
     let file = parts.reaching(header.file_len())?;
-    let (size, cache) = (header.disc_size(), file.cache());
-    let chunks = Chunks::read(&header, &file)?;
-    let codec = chunks.method.name();
-    let wia =
-        Wia { regions: Regions::read(&header, &chunks)?, chunks, places: places(size, cache)? };
-    let mut disc = Extents::default();
-    disc.push(file.slice(DISC_HEAD.start, size.min(DISC_HEAD.end - DISC_HEAD.start)))?;
-    disc.push(Bytes::from_map(wia, size, cache).slice(disc.len(), size - disc.len()))?;
+    let stand_in = input.stand_in(header.disc_size(), Chunks::table_len(&header));
     Ok(Some(Box::new(Container {
         format: if is_rvz { "rvz" } else { "wia" },
-        disc: disc.finish(cache),
+        disc: stand_in.map_or_else(|| disc(&header, &file), Ok)?,
         stored: file.len(),
         block_size: Some(header.chunk_size()),
         crc32: None,
-        codec,
+        codec: Method::of(&header.layout)?.name(),
         parts: parts.count(),
     })))
+}
+
+fn disc(header: &Header, file: &Bytes) -> Result<Bytes> {
+    let (size, cache) = (header.disc_size(), file.cache());
+    let chunks = Chunks::read(header, file)?;
+    let wia =
+        Wia { regions: Regions::read(header, &chunks)?, chunks, places: places(size, cache)? };
+    let mut disc = Extents::default();
+    disc.push(file.slice(DISC_HEAD.start, size.min(DISC_HEAD.end - DISC_HEAD.start)))?;
+    disc.push(Bytes::from_map(wia, size, cache).slice(disc.len(), size - disc.len()))?;
+    Ok(disc.finish(cache))
 }
 
 struct Wia {
