@@ -157,7 +157,10 @@ fn the_kernel_asks_for_holes_only_where_there_can_be_some() {
         let file = std::fs::File::open(mount.join("file")).unwrap();
         assert_eq!(seek(&file, SeekFrom::Hole(0)), Ok(first_hole));
         let before = mount.bytes_read();
-        assert_eq!(seek(&file, SeekFrom::Data(5)), Ok(5));
-        assert_eq!(mount.bytes_read() > before, first_hole == 4096, "{options}");
+        (0..1000).for_each(|at| assert_eq!(seek(&file, SeekFrom::Data(at)), Ok(at)));
+        // A request has 64 bytes. Other tests cause a stray one, when a child closes the file.
+        let requests = (mount.bytes_read() - before) / 64;
+        let expected = if first_hole == 4096 { 1000..u64::MAX } else { 0..10 };
+        assert!(expected.contains(&requests), "{options}: {requests} requests");
     }
 }
